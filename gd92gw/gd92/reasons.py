@@ -89,6 +89,10 @@ class Reason(Enum):
         return self.name.lower().removeprefix("alerter_")
 
 
+#: What a port says of a message that it cannot make sense of (GD-92 6.2.4.2, 6.2.4.3).
+NOT_UNDERSTOOD = frozenset({Reason.INV_MESS, Reason.INV_PROT})
+
+
 class Refused(Exception):
     """Raised by whatever handles a message, to answer it with a NAK."""
 

@@ -12,6 +12,7 @@ from gd92gw.gd92 import Address, Envelope, Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.gd92.codes import ReasonCodeSet
 from gd92gw.gd92.message import Message
+from gd92gw.gd92.reasons import NOT_UNDERSTOOD
 from gd92gw.interfaces import Undeliverable
 from gd92gw.plain import dump, load
 from gd92gw.records import Entry, Outcome, Step
@@ -28,7 +29,6 @@ WAIT_ACK_MARGIN = 1.1
 _DELIVERED = {Reason.LOW_PAPER, Reason.TX_A_FAIL, Reason.TX_B_FAIL, Reason.TEXT_TYPE}
 _WAIT = {Reason.WAIT_ACK, Reason.ALERTER_WAIT_ACK}
 _NOT_REACHED = {Reason.NO_BEARER, Reason.NO_PORT}
-_NOT_UNDERSTOOD = {Reason.INV_MESS, Reason.INV_PROT}
 _SAID_AGAIN_IF_REFUSED = {m.LogUpdate.type, m.InterruptRequest.type}
 
 
@@ -95,6 +95,8 @@ class Delivery:
         self._born: float = node.reactor.seconds() - age
         #: What a peripheral UA has said did not work.
         self.faults: list[str] = []
+        #: Receivers that want no more blocks in this round (GD-92 B.16.3.3).  The blocks of one text share the set.
+        self.aborted_by: set[Address] = set()
         self._untried: list[Address] = []
         self._reachable: Sequence[Address] = ()
         self._sends = self._steps = 0
@@ -126,12 +128,16 @@ class Delivery:
         self._reachable = self._reachable_now() if self.is_event else ()
         self._tried = self._misunderstood = False
         self._forbidden = ""
+        if self._cycling:
+            self.aborted_by.clear()
         self._next_receiver("there is nobody to send it to")
 
     def transmit(self) -> None:
         """The outbox has room for this message to go to the router."""
         if self.stale and not self._tried:
             self.settle(Outcome.EXPIRED, "it waited longer than max_age")
+        elif self.receiver in self.aborted_by:
+            self._next_receiver(f"{self.receiver} asked for no more blocks")
         elif self._node.router.reaches(self.receiver, self.rank):
             self._send()
         elif grace := self._outbox.grace:
@@ -164,6 +170,8 @@ class Delivery:
             return
         said = f"{envelope.source} answered {answer.reason_text}"
         self._step(said, envelope)
+        if answer.reason is Reason.ABORT:
+            self.aborted_by.add(receiver)
         if answer.reason in _DELIVERED:
             self.settle(Outcome.ACCEPTED, said, answer)
         elif answer.reason is Reason.NOT_ACCEPTED:
@@ -183,7 +191,7 @@ class Delivery:
         elif answer.reason is Reason.CHECK_ERROR:
             self._resend(said)
         elif self.is_event or answer.reason in _NOT_REACHED:
-            self._misunderstood |= answer.reason in _NOT_UNDERSTOOD
+            self._misunderstood |= answer.reason in NOT_UNDERSTOOD
             self._next_receiver(said)
         else:
             self._refused(said, answer)
@@ -275,7 +283,8 @@ class Delivery:
     def _send(self) -> None:
         key = str(self.receiver)
         if key not in self.plan.seqs:
-            self.plan = evolve(self.plan, seqs={**self.plan.seqs, key: self._outbox.allocate_seq(self, self.receiver)})
+            seq = self._outbox.awaited.allocate(self.receiver, self)
+            self.plan = evolve(self.plan, seqs={**self.plan.seqs, key: seq})
         envelope = evolve(
             self.entry.envelope,
             source=self._outbox.address,

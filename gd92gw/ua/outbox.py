@@ -19,6 +19,7 @@ from gd92gw.plain import dump
 from gd92gw.records import Entry, Keeper, Outcome
 from gd92gw.timers import Timer
 from gd92gw.ua import texts
+from gd92gw.ua.awaited import Awaited
 from gd92gw.ua.delivery import Delivery, Persistence, Plan, State
 
 #: Frames that the router may hold for one node at one priority.  A backlog waits here, with no timer running.
@@ -54,7 +55,7 @@ class Outbox(Service):
         self._sender = sender
         self.node = sender.node
         self._pending: dict[int, Delivery] = {}
-        self._by_seq: dict[tuple[Address, int], Delivery] = {}
+        self.awaited = Awaited[Delivery](self.node.next_seq)
         self._series: dict[int, list[Delivery]] = {}
         self._queued: defaultdict[_Lane, list[int]] = defaultdict(list)
         self._in_router: Counter[_Lane] = Counter()
@@ -94,8 +95,11 @@ class Outbox(Service):
         """Take up a message that was left pending by the last run, or by a port that a reload has replaced."""
         delivery = Delivery(self, entry, age=abs(self.node.now() - entry.time))
         self._hold(delivery)
-        for receiver, seq in delivery.plan.seqs.items():
-            self._by_seq[Address.parse(receiver), seq] = delivery
+        # Port 0 finishes for ports that have gone, and one of their numbers may be in use here.
+        seqs = {
+            to: seq for to, seq in delivery.plan.seqs.items() if self.awaited.claim(Address.parse(to), seq, delivery)
+        }
+        delivery.plan = evolve(delivery.plan, seqs=seqs)
         if delivery.plan.persistence is Persistence.NOTICE or entry.envelope.type == m.SetParameter.type:
             # One is out of date.  The other may have lost its password, and has surely lost its logon.
             delivery.cancel("the node restarted")
@@ -144,7 +148,7 @@ class Outbox(Service):
             return False
         assert answer is not None
         for receiver in (envelope.source, *(answer.destination if isinstance(answer, m.Nak) else ())):
-            delivery = self._by_seq.get((receiver, envelope.seq))
+            delivery = self.awaited.find(receiver, envelope.seq)
             if delivery and (envelope.is_reply or envelope.type == SOLICITS.get(delivery.entry.envelope.type)):
                 delivery.answered(receiver, envelope, answer)
                 return True
@@ -158,7 +162,9 @@ class Outbox(Service):
     def _hold(self, delivery: Delivery) -> None:
         self._pending[delivery.entry.id] = delivery
         if delivery.plan.series is not None:
-            self._series.setdefault(delivery.plan.series, []).append(delivery)
+            blocks = self._series.setdefault(delivery.plan.series, [])
+            blocks.append(delivery)
+            delivery.aborted_by = blocks[0].aborted_by
 
     def _begin(self, delivery: Delivery) -> None:
         series = delivery.plan.series
@@ -203,13 +209,6 @@ class Outbox(Service):
 
     def receivers(self, plan: Plan) -> Sequence[Address]:
         return plan.to or self._sender.receivers(plan.topic)
-
-    def allocate_seq(self, delivery: Delivery, receiver: Address) -> int:
-        """One is always free, since ``outbox_limit`` is less than the number that there are."""
-        while (receiver, seq := self.node.next_seq()) in self._by_seq:
-            pass
-        self._by_seq[receiver, seq] = delivery
-        return seq
 
     def queue(self, delivery: Delivery) -> None:
         heapq.heappush(self._queued[_lane(delivery)], delivery.entry.id)
@@ -264,7 +263,7 @@ class Outbox(Service):
         entry = delivery.entry
         del self._pending[entry.id]
         for receiver, seq in delivery.plan.seqs.items():
-            self._by_seq.pop((Address.parse(receiver), seq), None)
+            self.awaited.release(Address.parse(receiver), seq)
         self._overdue.discard(entry.id)
         if not self._overdue and self.running:
             self.node.alarms.clear(self._sender.number, "undelivered")

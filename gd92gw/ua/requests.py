@@ -7,6 +7,7 @@ from attrs import evolve
 from gd92gw.gd92 import Address, Envelope, Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.gd92.message import Message
+from gd92gw.gd92.reasons import NOT_UNDERSTOOD
 from gd92gw.interfaces import Arrival, INode
 
 #: For this long, the same source, seq and contents are a repeat.
@@ -15,9 +16,9 @@ REPEAT_WINDOW = 60.0
 READS = frozenset({m.ParameterRequest.type, m.ParamReqMultiple.type})
 #: These are answered whatever their ack_req says (GD-92 B.25.3.7, B.26.3.2).
 PARAMETER_MESSAGES = READS | {m.SetParameter.type}
-_ALWAYS_ANSWERED = PARAMETER_MESSAGES | {m.ResourceStatusRequest.type, m.PeripheralStatusRequest.type}
 #: These may draw a NAK, but never an ACK (GD-92 B.33.3.2, B.36.3.1).
 _NEVER_ACKNOWLEDGED = frozenset({m.AreaPageMessage.type, m.BrigadeMessage.type})
+_ANSWERED_UNASKED = _NEVER_ACKNOWLEDGED | {m.ResourceStatusRequest.type, m.PeripheralStatusRequest.type}
 
 
 class Forgotten(Exception):
@@ -78,11 +79,14 @@ class Request:
         return bool(answers)
 
     def _send(self, reply: Envelope) -> None:
-        asked = self.envelope
-        wanted = asked.ack_req or asked.type in _ALWAYS_ANSWERED
-        if asked.type in _NEVER_ACKNOWLEDGED:
-            # Their failures are told unasked, but not by a port that does not understand them (GD-92 6.2.4.4).
-            nak = reply.message()
-            wanted = isinstance(nak, m.Nak) and (wanted or nak.reason not in (Reason.INV_MESS, Reason.INV_PROT))
-        if wanted:
+        if self._is_wanted(reply):
             self._node.router.reply(reply, self.arrival)
+
+    def _is_wanted(self, reply: Envelope) -> bool:
+        asked = self.envelope
+        if asked.type in _NEVER_ACKNOWLEDGED and reply.type != m.Nak.type:
+            return False
+        if asked.ack_req or asked.type in PARAMETER_MESSAGES:
+            return True
+        # A port that does not understand a message cannot know that it is answered unasked (GD-92 6.2.4.4).
+        return asked.type in _ANSWERED_UNASKED and getattr(reply.message(), "reason", None) not in NOT_UNDERSTOOD

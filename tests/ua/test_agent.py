@@ -40,6 +40,11 @@ class ReceivingTests(AgentTestCase):
             ({"contents": b"\x01"}, [nak(Reason.INV_MESS)]),
             ({"type": 61, "contents": b"", "ack_req": False}, [nak(Reason.INVALID_SYNTAX)]),
             ({"type": 220, "ack_req": False}, []),
+            ({"type": 5, "contents": b"", "ack_req": False}, []),
+            ({"type": 9, "contents": b"", "ack_req": False}, []),
+            ({"type": 4, "contents": b"", "ack_req": False}, []),
+            ({"type": 9, "contents": b""}, [nak(Reason.INV_MESS)]),
+            ({"type": 100}, [nak(Reason.INV_MESS)]),
             ({"type": 50, "contents": b""}, []),
             ({"type": 101, "contents": m.BrigadeMessage("ALL").encode()}, []),
         )

@@ -48,6 +48,14 @@ class RetryTests(AgentTestCase):
         self.main.send_envelope(evolve(sent.reply(MAIN, m.Ack()), type=m.Nak.type))
         self.assertNoResult(delivery.result)
 
+    def test_each_parameter_settles_the_request_that_has_its_seq(self):
+        deliveries = [self.send(m.ParameterRequest(2, number), TO_MAIN) for number in (1, 2)]
+        for sent in self.main.got(m.ParameterRequest)[::-1]:
+            self.main.reply(sent, m.Parameter(False, sent.contents[1:]))
+        self.advance(100)
+        values = [self.successResultOf(delivery.result).answer.parameter_value for delivery in deliveries]
+        self.assertEqual((values, len(self.main.got(m.ParameterRequest))), ([b"\1", b"\2"], 2))
+
     def test_an_order_stops_after_retries_with_an_alarm(self):
         delivery = self.send(TURN_OUT, TO_MAIN)
         self.advance(300)

@@ -1,5 +1,7 @@
 """A port's unanswered messages, taken together."""
 
+from itertools import cycle
+
 from attrs import evolve
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -7,6 +9,9 @@ from hypothesis import strategies as st
 from gd92gw.gd92 import Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.gd92.entities import Resource
+from gd92gw.gd92.envelope import MAX_SEQ
+from gd92gw.parameters import NOBODY
+from gd92gw.ua.awaited import Awaited
 from tests.support.peers import acknowledge
 from tests.ua.rig import EVENT, INCIDENT, MAIN, NOTICE, ORDER, STANDBY, TURN_OUT, AgentTestCase, naks, silence
 
@@ -68,14 +73,43 @@ class OrderTests(AgentTestCase):
         self.assertEqual(self.gw.outcomes(m.IncidentNotification), ["cancelled", "pending", "pending", "pending"])
         self.assertEqual(self.conditions(), {"outbox-full"})
 
-    def test_a_seq_is_skipped_only_while_the_same_receiver_owes_it_an_answer(self):
+
+class SeqTests(AgentTestCase):
+    """GD-92 3.3.4."""
+
+    def setUp(self):
         self.start()
         self.main.answers = self.standby.answers = silence
-        self.gw.node.next_seq = iter([5, 5, 6, 5]).__next__
-        for to in (MAIN, MAIN, STANDBY):
-            self.send(INCIDENT, evolve(EVENT, to=(to,)))
-        sent = self.main.got(m.IncidentNotification) + self.standby.got(m.IncidentNotification)
-        self.assertEqual([envelope.seq for envelope in sent], [5, 6, 5])
+
+    def next_after_a_lap(self, seq, to=STANDBY):
+        """The seq of a message that is sent when the node's counter has come round to this one."""
+        while self.gw.node.next_seq() != (seq - 1) % MAX_SEQ:
+            pass
+        return self.send(INCIDENT, evolve(EVENT, to=(to,))).entry.envelope.seq
+
+    def test_no_receiver_is_given_the_seq_of_an_unanswered_message(self):
+        held = self.send(INCIDENT).entry.envelope
+        self.assertEqual(self.next_after_a_lap(held.seq), (held.seq + 1) % MAX_SEQ)
+        self.assertEqual(self.next_after_a_lap(held.seq, MAIN), (held.seq + 2) % MAX_SEQ)
+        self.restart()
+        self.assertEqual(self.next_after_a_lap(held.seq), (held.seq + 3) % MAX_SEQ)
+        self.main.reply(held, m.Ack())
+        self.assertEqual(self.next_after_a_lap(held.seq), held.seq)
+
+    def test_when_all_are_in_use_one_is_shared_with_another_receiver(self):
+        awaited = Awaited(cycle(range(MAX_SEQ)).__next__)
+        self.assertEqual([awaited.allocate(MAIN if n < 5 else NOBODY, n) for n in range(MAX_SEQ)], list(range(MAX_SEQ)))
+        self.assertEqual(awaited.allocate(MAIN, "late"), 5)
+        self.assertEqual((awaited.find(MAIN, 5), awaited.find(NOBODY, 5)), ("late", 5))
+
+    def test_a_recovered_message_whose_seq_is_in_use_takes_another(self):
+        first = self.send(INCIDENT)
+        twin = evolve(first.entry, id=self.gw.node.journal.new_id())
+        self.port.resume(twin)
+        self.advance()
+        for sent in self.main.got(m.IncidentNotification):
+            self.main.reply(sent, m.Ack())
+        self.assertEqual(self.gw.outcomes(m.IncidentNotification), ["accepted"] * 2)
 
 
 class StatusTests(AgentTestCase):
@@ -132,7 +166,18 @@ class BlockTests(AgentTestCase):
         self.begin(EVENT)
         self.main.answers = naks(Reason.ABORT)
         self.advance(15)
-        self.assertEqual(self.standby.messages(m.TextMessage), BLOCKS)
+        self.assertEqual((self.standby.messages(m.TextMessage), self.sent()), (BLOCKS, [1, 2, 3, 1, 2, 3]))
+
+    def test_an_event_that_every_receiver_aborts_is_offered_again_after_a_rest(self):
+        self.begin(evolve(EVENT, to=(MAIN,)))
+        self.answer(2, m.Nak.because(Reason.ABORT, MAIN))
+        self.answer(1, m.Ack())
+        self.answer(3, m.Ack())
+        self.main.answers = acknowledge
+        self.advance(14)
+        self.assertEqual((self.sent(), self.conditions()), ([1, 2, 3], {"undelivered"}))
+        self.advance(1)
+        self.assertEqual((sorted(self.sent()[3:]), self.conditions()), ([2, 4, 5, 6, 7, 8], set()))
 
     def test_the_window_outlasts_a_restart(self):
         self.begin(EVENT)
