@@ -336,3 +336,13 @@ def field_for(hint: Any) -> Field[Any]:
     if hint in _BY_TYPE:
         return _BY_TYPE[hint]
     return Enumerated(hint) if issubclass(hint, Enum) else Record(hint)
+
+
+def is_table(hint: Any) -> bool:
+    return isinstance(field_for(hint), Repeated)
+
+
+def is_indexed(hint: Any) -> bool:
+    """Whether it is a table whose entries each have an index.  Any other is set whole."""
+    field = field_for(hint)
+    return isinstance(field, Repeated) and "index" in declared(field.item)

@@ -10,8 +10,10 @@ from zope.interface import implementer
 
 from gd92gw.gd92 import Address, Reason
 from gd92gw.gd92 import messages as m
+from gd92gw.gd92.addresses import LAST_PORT
 from gd92gw.gd92.codes import ParameterTable
 from gd92gw.gd92.entities import NextNodeEntry, PassParam
+from gd92gw.gd92.fields import is_indexed
 from gd92gw.gd92.message import Message
 from gd92gw.gd92.reasons import Refused
 from gd92gw.interfaces import Arrival, IParameters, IPort
@@ -64,7 +66,7 @@ class Parameters:
 
     def forget_absent_ports(self) -> None:
         """Taking a port out of the file is a change to the file like any other."""
-        for number in range(1, 64):
+        for number in range(1, LAST_PORT + 1):
             if number not in self.permanent and self._node.memory.recall(tables.memo_key(number)):
                 self._node.memory.remember(tables.memo_key(number), None)
                 self.log.warn("port {port} has left the file, and its non-volatile parameters with it", port=number)
@@ -123,7 +125,7 @@ class Parameters:
             # The port works out this default for itself.
             return self._read(port, evolve(request, parameter_table=ParameterTable.CURRENT))
         if isinstance(request, m.ParamReqMultiple):
-            value = values.select(value if values.is_indexed(found.wire) else (), request)
+            value = values.select(found.wire, value, request)
         return values.reply(found.wire, value, self._node.settings.max_length)
 
     async def _set(self, port: IPort, request: m.SetParameter, source: Address, arrival: Arrival) -> None:
@@ -161,7 +163,7 @@ class Parameters:
             value = await self._worker(PasswordHash.of, value) if value else None
         before = self._table(port, table)
         attribute = getattr(before, found.attribute)
-        if values.is_indexed(found.wire):
+        if is_indexed(found.wire):
             self._check_entries(table, value)
             value = values.merge(attribute, value)
         # Going by way of plain data applies every check that the file gets.

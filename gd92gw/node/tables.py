@@ -12,7 +12,7 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from gd92gw.node.values import is_indexed
+from gd92gw.gd92.fields import is_indexed
 from gd92gw.parameters import parameters_of
 from gd92gw.passwords import PasswordHash
 from gd92gw.plain import declared, dump, load, spelt

@@ -4,23 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from gd92gw.gd92 import Malformed, Reason
-from gd92gw.gd92.fields import Reader, Repeated, field_for
+from gd92gw.gd92.fields import Reader, field_for, is_indexed, is_table
 from gd92gw.gd92.messages import Parameter, ParamReqMultiple
 from gd92gw.gd92.reasons import Refused
-from gd92gw.plain import Invalid, declared
+from gd92gw.plain import Invalid
 
 #: GD-92 C.5.  A table that the file has made longer can be changed up to its own last entry.
 TABLE_SIZE = 200
-
-
-def is_table(wire: Any) -> bool:
-    return isinstance(field_for(wire), Repeated)
-
-
-def is_indexed(wire: Any) -> bool:
-    """A table whose entries have no index is read and set whole."""
-    field = field_for(wire)
-    return isinstance(field, Repeated) and "index" in declared(field.item)
 
 
 def decode(wire: Any, data: bytes) -> Any:
@@ -47,10 +37,15 @@ def merge(table: Sequence[Any], changes: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(entries[index] for index in sorted(entries))
 
 
-def select(table: Sequence[Any], request: ParamReqMultiple) -> Sequence[Any]:
-    """A table of statistics is kept with its most recent entry first, as a first_entry of 0 needs."""
-    if request.first_entry == 0:
-        entries = table[: request.last_entry]
+def select(wire: Any, value: Any, request: ParamReqMultiple) -> Sequence[Any]:
+    """
+    Entries with no index are numbered by their places, from 1.
+
+    A table of statistics is kept with its most recent entry first, as a first_entry of 0 needs.
+    """
+    table: Sequence[Any] = value if is_table(wire) else ()
+    if request.first_entry == 0 or not is_indexed(wire):
+        entries = table[max(request.first_entry - 1, 0) : request.last_entry]
     else:
         wanted = (entry for entry in table if request.first_entry <= entry.index <= request.last_entry)
         entries = sorted(wanted, key=lambda entry: entry.index)

@@ -128,6 +128,17 @@ class ParameterTests(ManagerTestCase):
         self.pages[b"\x02\x10\x00\x08\xff\xff"] = True, lan_entry(7)
         self.assertIn("not asked for", self.do("read", name="lan_table")[0]["failure"])
 
+    def test_a_long_table_with_no_indexes(self):
+        self.start()
+        a, b, c, d = (b"\xfa\x00\x81\xfa\x00\x81\x01" + name for name in (b"A", b"B", b"C", b"D"))
+        self.pages = {
+            b"\x02\x17": (True, a + b),
+            b"\x02\x17\x00\x03\xff\xff": (True, c),
+            b"\x02\x17\x00\x04\xff\xff": (False, d),
+        }
+        [line] = self.do("read", "250:2:5", name="alternative_src")
+        self.assertEqual([entry["address_string"] for entry in line["value"]], list("ABCD"))
+
     def test_a_makers_own_parameter(self):
         self.start('parameters = [{number = 100, name = "volts", type = "word16"}]')
         self.values[0, 100] = self.values[0, 101] = b"\x01\x02"
@@ -261,6 +272,20 @@ class StatisticsTests(ManagerTestCase):
         self.count(90, 90, 15, 5)
         self.advance(60)
         self.assertEqual(self.alarms(), [])
+
+    def test_the_alarm_ends_when_its_node_leaves_the_file_or_its_mta_leaves_the_node(self):
+        self.start('nodes = ["250:2", "251:1"]', "statistics_period = 60")
+        self.count(40, 40, 15, 5)
+        self.advance(5)
+        self.assertEqual(len(self.alarms()), 2)
+        self.gw.stop()
+        self.gw.file.write_text(self.gw.file.read_text().replace(', "251:1"', ""))
+        self.gw.start()
+        self.advance(5)
+        self.assertEqual(self.alarms(), ["20% of the frames of 250:2:1 are failing"])
+        self.values = {(0, 1): b"\xfa", (1, 2): b"\x04"}
+        self.advance(121)
+        self.assertEqual((self.alarms(), nodes.Nodes(self.gw.node).management()["statistics"]), ([], []))
 
     def test_a_quiet_link_is_judged_in_the_end(self):
         self.start()

@@ -8,8 +8,7 @@ from attrs import frozen
 from gd92gw.gd92 import Address, AddressRange, codes
 from gd92gw.gd92 import entities as e
 from gd92gw.gd92.codes import AgentType
-from gd92gw.gd92.fields import Characters, Repeated, String, field_for
-from gd92gw.gd92.times import TIME_AND_DATE
+from gd92gw.gd92.fields import Characters, Repeated, String, is_table
 
 
 class Known(NamedTuple):
@@ -19,7 +18,7 @@ class Known(NamedTuple):
 
     @property
     def is_table(self) -> bool:
-        return isinstance(field_for(self.wire), Repeated)
+        return is_table(self.wire)
 
 
 def _table(entry: Any) -> Any:
@@ -41,7 +40,7 @@ ROUTER = [
     *_numbered(13, router_table=_table(e.RoutingEntry), pstn_table=_table(e.TelephoneEntry)),
     *_numbered(15, wan_table=_table(e.WANEntry), lan_table=_table(e.LANEntry), isdn_table=_table(e.TelephoneEntry)),
     *_numbered(18, man_ack_timeout=e.Word16, retries=e.Word8),
-    *_numbered(20, time_and_date=Annotated[str, Characters(13, TIME_AND_DATE)], mdt_table=_table(e.MDTEntry)),
+    *_numbered(20, time_and_date=e.TimeAndDate, mdt_table=_table(e.MDTEntry)),
 ]
 ANY_PORT = _numbered(1, port_number=e.PortNumber, agent_type=AgentType)
 COUNTERS = _alike(5, e.Word16, ("frame_tx", "frame_rx", "frame_tx_failures", "frame_rx_failures"))
@@ -83,7 +82,7 @@ _UAS = {
         21,
         default_src=AddressRange,
         notify_printer_available=bool,
-        alternative_src=Annotated[tuple[e.AddressTableEntry, ...], Repeated(e.AddressTableEntry)],
+        alternative_src=_table(e.AddressTableEntry),
         reprint_message=bool,
     ),
 }

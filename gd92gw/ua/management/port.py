@@ -79,6 +79,8 @@ class Manager(UserAgent[ManagerSettings]):
         for name in self.node.alarms.conditions(self.number):
             if name.startswith(("ping of ", "test ", "statistics ")) and name not in routines:
                 self.clear_alarm(name)
+        managed = set(self.settings.managed)
+        self.statistics.forget(lambda mta: mta.node not in managed)
 
     def _mta_status(self, message: m.MTAStatusChange, request: Request) -> None:
         # This node's own ports have raised their alarms already, and with the cause.

@@ -1,7 +1,7 @@
 """Asking things of any node, this one included.  Cancelling a question withdraws its message."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -9,9 +9,10 @@ from twisted.internet.defer import CancelledError, Deferred, DeferredLock, Defer
 
 from gd92gw.gd92 import Address, Malformed, Node, Reason
 from gd92gw.gd92 import messages as m
+from gd92gw.gd92.addresses import LAST_PORT
 from gd92gw.gd92.codes import AgentType, ParameterTable
 from gd92gw.gd92.entities import PassParam
-from gd92gw.gd92.fields import Reader, field_for
+from gd92gw.gd92.fields import Reader, field_for, is_indexed
 from gd92gw.gd92.message import Message
 from gd92gw.interfaces import INode
 from gd92gw.plain import unknown
@@ -62,6 +63,11 @@ async def each(items: Iterable[T], work: Callable[[T], Coroutine[Any, Any, R]]) 
     finally:
         for running in out.values():
             running.cancel()
+
+
+def _indexes(known: Known, page: Sequence[Any], after: int) -> list[int]:
+    """Entries with no index are numbered by their places."""
+    return [entry.index if is_indexed(known.wire) else place for place, entry in enumerate(page, after + 1)]
 
 
 class _Logons:
@@ -124,8 +130,8 @@ class Remote:
         """A long table is read a page at a time (GD-92 B.28.3).  Calls are given with the most recent first."""
         if known.name != "connect_stats":
             value, more = await self._page(to, known, m.ParameterRequest(table, known.number))
-            if more and known.is_table and value and hasattr(value[-1], "index"):
-                value += await self._entries_after(value[-1].index, to, known, table)
+            if more and known.is_table and value:
+                value += await self._entries_after(max(_indexes(known, value, 0)), to, known, table)
             return value
         calls, more = await self._page(to, known, m.ParamReqMultiple(table, known.number, 0, _LAST_INDEX))
         if not (more and calls):
@@ -137,15 +143,16 @@ class Remote:
     async def _entries_after(self, index: int, to: Address, known: Known, table: ParameterTable) -> tuple[Any, ...]:
         entries: tuple[Any, ...] = ()
         for _ in range(PAGE_LIMIT):
-            if index == _LAST_INDEX:
+            if index >= _LAST_INDEX:
                 return entries
             page, more = await self._page(to, known, m.ParamReqMultiple(table, known.number, index + 1, _LAST_INDEX))
-            if any(entry.index <= index for entry in page):
+            indexes = _indexes(known, page, index)
+            if any(found <= index for found in indexes):
                 raise Failed(f"{to} gave entries of {known.name} that were not asked for")
             entries += page
             if not (more and page):
                 return entries
-            index = max(entry.index for entry in page)
+            index = max(indexes)
         raise Failed(f"{to} has more than {PAGE_LIMIT} pages of {known.name}")
 
     async def _page(self, to: Address, known: Known, request: Message) -> tuple[Any, bool]:
@@ -191,7 +198,7 @@ class Remote:
     async def ports(self, node: Node) -> AsyncIterator[tuple[int, AgentType | None]]:
         """Each of the 63 numbers, with the type of the port if there is one."""
         await self.ping(node.router)
-        async for address, found in each(map(node.port, range(1, 64)), self.agent_type):
+        async for address, found in each(map(node.port, range(1, LAST_PORT + 1)), self.agent_type):
             if isinstance(found, Failed) and found.reason in (None, Reason.NO_BEARER):
                 # A node that has been lost must not pass for one with no more ports.
                 await self.ping(node.router)

@@ -1,5 +1,6 @@
 """What the manager does by itself: tests on a schedule, and gathering statistics (GD-92 volume B 4.2.12 to 4.2.17)."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,6 +27,8 @@ LEAST_SAMPLE = 10
 PORTS_KEPT = 86400
 CALLS_KEPT = 20
 FULL = 0xFFFF
+#: The condition of a failure rate's alarm is this, and the MTA's address.
+_FAILURES = "failures "
 
 
 @frozen(kw_only=True)
@@ -99,6 +102,7 @@ class Statistics:
                 if agent is not None and agent in MTAS
             }
             self._mtas[node] = now, ports
+            self.forget(lambda mta: mta.node == node and mta.port not in ports)
         try:
             return [
                 await self._gather_from(node.port(number), agent)
@@ -107,6 +111,15 @@ class Statistics:
         except Failed:
             self._mtas.pop(node, None)
             raise
+
+    def forget(self, gone: Callable[[Address], bool]) -> None:
+        """An MTA that is no longer read could never clear its alarm."""
+        for address in [address for address in self.rows if gone(address)]:
+            del self.rows[address]
+            self._judged.pop(address, None)
+        for name in self._port.node.alarms.conditions(self._port.number):
+            if name.startswith(_FAILURES) and gone(Address.parse(name.removeprefix(_FAILURES))):
+                self._port.clear_alarm(name)
 
     async def _gather_from(self, address: Address, agent: AgentType) -> dict[str, Any]:
         port = self._port
@@ -135,7 +148,7 @@ class Statistics:
         percent = round(100 * failures / sample, 1) if sample else None
         high = percent is not None and percent >= self._port.settings.failure_percent
         self._port.condition(
-            f"failures {address}", f"{percent:g}% of the frames of {address} are failing" if high else ""
+            f"{_FAILURES}{address}", f"{percent:g}% of the frames of {address} are failing" if high else ""
         )
         return percent
 
