@@ -5,7 +5,7 @@ from functools import reduce
 from operator import xor
 
 from tests.support.browser import row, section
-from tests.support.processes import ROOT, Pty, Twistd
+from tests.support.processes import ROOT, Frame, Neighbour, Pty, Twistd, address
 from tests.system import test_browser
 from tests.system.test_alarm import ALARM
 from tests.system.test_browser import DIALOG, free_port
@@ -130,3 +130,22 @@ class FallBackTests(test_browser.ConsoleCase):
         page.press("900001")
         page.find(f"{row('On the road')}[contains(., 'acknowledged by the crew')]")
         self.assertNotIn("Traceback", station.log())
+
+    def test_a_terminal_edits_what_it_has_received_and_changes_a_proposed_callsign(self):
+        """Volume D 2.5.2.5, 2.5.3.4."""
+        page = self.page
+        (self.folder / "resources.csv").write_text((ROOT / "etc/demo/resources.csv").read_text())
+        self.start(node=GATEWAY, role="operator")
+        control = Neighbour(self.line.accept())
+        page.go("Terminal")
+        control.send(Frame(address("250:2:1"), address("250:1:31"), 3, 1, True, 27, b"\x01\x01\x00\x07RIDERS?"))
+        page.press("ACKNOWLEDGE")
+        page.press("Edit and send", row("RIDERS?"))
+        self.assertEqual(page.find(f"{DIALOG}//input[@name='text']").get_property("value"), "RIDERS?")
+        page.fill("text", "RIDERS 4\n", DIALOG)
+        self.assertEqual(control.expect(27).contents, b"\x01\x01\x00\x08RIDERS 4")
+        page.press("Stop")
+        self.assertEqual(page.find(f"{DIALOG}//input[@name='callsign']").get_property("value"), "P9")
+        page.fill("callsign", "P8", DIALOG)
+        page.fill("stop code", "FALSE\n", DIALOG)
+        self.assertEqual(control.expect(23).contents, b"\x02P8\x00\x00\x00\x00FALSE")

@@ -58,6 +58,12 @@ class AvlsTests(NetworkTestCase):
         self.start("delta_time = 10", "delta_distance = 0")
         self.assertEqual(self.drive(1, 2, 3, 4, 5, 6, 7), ["51.01667,-0.12500", "51.10000,-0.12500"])
 
+    def test_both_are_parameters(self):
+        """Volume D 2.6.5.1."""
+        self.start()
+        for number, value in (100, b"\x00\xc8"), (101, b"\x01\x2c"):
+            self.assertEqual(self.mobs.ask(m.ParameterRequest(2, number), "250:1:10"), [m.Parameter(False, value)])
+
     def test_requests(self):
         """Volume D 2.6.3.1, 2.6.4.2, and B.5.3.1"""
 

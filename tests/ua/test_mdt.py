@@ -35,6 +35,13 @@ class TerminalTests(DeskTestCase):
         self.acknowledge(item)
         self.assertEqual((self.banner(), self.answers(sent)[-1], self.get("mdt")["incident"]), ([], "ACK", 77))
 
+    def test_the_key_answers_a_turn_out_from_before_a_restart(self):
+        """2.5.6.1, B.3.3.5."""
+        sent = self.control.send(TURN_OUT, MDT)
+        self.restart()
+        self.acknowledge(self.received()[0])
+        self.assertEqual(self.answers(sent), [Reason.WAIT_ACK, "ACK"])
+
     def test_the_key_does_not_acknowledge_what_was_not_on_the_screen(self):
         self.control.send(m.TextMessage(1, 1, "HELLO"), MDT)
         [seen] = self.received()
@@ -114,6 +121,13 @@ class TerminalTests(DeskTestCase):
             self.assertEqual(self.get("mdt")["sent"][0]["outcome"], outcome)
         refusal = self.send("log_update", 400, callsign="P9", incident_number=1, update="AB" * 50)
         self.assertIn("max_length", refusal["error"])
+
+    def test_what_was_sent_is_kept_too(self):
+        """2.5.2.5."""
+        for number in range(51):
+            self.send("text_message", text=str(number))
+        self.restart()
+        self.assertEqual([it["text"] for it in self.get("mdt")["sent"]], list(map(str, range(50, 0, -1))))
 
     def test_a_message_is_printed(self):
         """2.5.4.3."""

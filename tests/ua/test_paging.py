@@ -137,6 +137,16 @@ class PagerTests(PagingTestCase):
         self.assertEqual((len(self.network.attempts[7000]), self.terminal.connected), (1, False))
 
 
+class ModemTests(PagingTestCase):
+    def test_a_modem_that_is_still_in_a_call_is_hung_up_first(self):
+        self.start('dial = "555"', far=RawPeer)
+        self.send(page())
+        self.advance(1.5)
+        for heard in b"AT\r+++", b"ATH\r", b"ATD555\r":
+            self.assertEqual(self.terminal.take_data(), heard)
+            self.terminal.write(b"\r\nOK\r\n")
+
+
 class SnppTests(PagingTestCase):
     def converse(self, *replies, settings=""):
         self.start('protocol = "snpp"', settings, far=RawPeer)
@@ -187,6 +197,26 @@ class AlerterTests(PagingTestCase):
         self.start()
         self.terminal.verdicts = [TAKEN, TAKEN, GOODBYE]
         self.assertEqual((self.ask(alert("FD")), self.numbers()), ([Reason.GR_B_FAIL], "1234"))
+
+    def test_a_hang_up_on_the_first_pager_costs_only_that_one(self):
+        self.start()
+        self.terminal.verdicts = [GOODBYE]
+        self.assertEqual((self.ask(alert("FD")), self.numbers()), ([Reason.GR_A_FAIL], "1234"))
+
+    def test_a_silent_terminal_is_not_called_again(self):
+        self.start()
+        self.terminal.verdicts = [b""]
+        self.assertEqual((self.ask(alert("FD"), 11), self.numbers()), ([Reason.WAIT_ACK, Reason.OTHER_FAIL], "1"))
+
+    def test_a_button_on_another_node_answers_only_the_alerter_that_it_names(self):
+        """C.14."""
+        other = f'[[port]]\nnumber = 11\nkind = "alerter"\nconnect = "tcp:127.0.0.1:7001"\n{GROUPS}'
+        PagingTestCase.start(self, GROUPS, other, "check_period = 0", kind="alerter")
+        Tap(self.network, 7001).listen()
+        sent = [self.mobs.send(alert("FC", manual=True), to) for to in (PORT, "250:1:11")]
+        for inputs, answers in (0x4000, [Reason.WAIT_ACK]), (0x8000, [Reason.WAIT_ACK, "ack"]):
+            self.assertEqual(self.ask(m.PeripheralStatus(inputs, 0), 1, ack_req=True), ["ack"])
+            self.assertEqual([self.answers(it) for it in sent], [answers, [Reason.WAIT_ACK]])
 
     def test_manual_acknowledgement(self):
         """B.20.3.1, B.20.3.2"""

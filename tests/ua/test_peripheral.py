@@ -9,6 +9,7 @@ from gd92gw.gd92 import Address, Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.node.reloading import reload_node
 from gd92gw.sim.station.relays import RelayModule, RelaySettings
+from gd92gw.ua.controls import Controls
 from gd92gw.ua.peripheral import settings
 from tests.node.test_access import PASSWORDS, password_line
 from tests.support.nodes import NetworkTestCase, node, wire
@@ -247,6 +248,44 @@ class InputTests(PeripheralCase):
         self.close(2, 4)
         self.assertEqual(self.printer.data.count(b"ZULU1"), 1)
 
+    def test_the_button_after_a_reload_that_replaces_the_port(self):
+        """6.6.5.3.  A repeat still hears of the function that is missing."""
+        self.start(OUTPUTS + BUTTON)
+        self.send(m.MobiliseCommand(SOUNDERS | 1, True), 1)
+        self.reload("op_map.lights", "unit = 2\nop_map.lights")
+        self.close(1)
+        answers = [nak(Reason.NO_IND8), WAIT, ACK]
+        self.assertEqual((self.answers(), self.reports()), (answers, []))
+        self.assertEqual(self.repeat(), answers)
+
+    def test_the_button_does_not_answer_what_has_failed(self):
+        self.start(OUTPUTS + BUTTON + DELAYED)
+        self.assertEqual(self.send(m.MobiliseCommand(DOORS, True), 7), [WAIT, nak(Reason.DOOR_FAIL), ACK])
+        self.assertFalse(self.gw.node.shared(Controls).acknowledge())
+        self.close(0x20)
+        self.send(m.MobiliseCommand(DOORS, True), 1)
+        self.network.silence(502)
+        self.assertEqual(self.answers(8), [WAIT, DEAD])
+        self.assertFalse(self.gw.node.shared(Controls).acknowledge())
+
+    def presses(self):
+        return [(it.contents.hex(), it.priority) for it in self.reports() if str(it.destinations[0]) == "250:2:7"]
+
+    def test_an_alerter_on_another_node_is_told_of_each_press(self):
+        """C.14."""
+        self.start(f'alerter_address = "250:2:7"\n{BUTTON}')
+        for inputs in 1, 0, 1:
+            self.close(inputs)
+        self.assertEqual(self.presses(), [("80000000", 1)] * 2)
+
+    def test_but_not_of_one_that_is_old(self):
+        self.start(f'alerter_address = "250:2:7"\n{BUTTON}')
+        self.mobs.go_away()
+        self.close(1, 11)
+        self.mobs.listen()
+        self.advance(30)
+        self.assertEqual((self.presses(), len(self.reports())), ([], 1))
+
     def test_a_stuck_button_acknowledges_nothing(self):
         """6.2.4.10."""
         self.start(OUTPUTS + BUTTON, inputs=3)
@@ -314,6 +353,13 @@ class TroubleTests(PeripheralCase):
             self.network.impair[502], self.module.reply = lambda data, delay=delay: [(delay, data)], reply
             self.assertEqual((self.send(m.ActivatePeripheral(SOUNDERS), 3), self.alarmed()), ([DEAD], True))
             self.assertEqual(self.send(m.PeripheralStatusRequest()), [DEAD])
+
+    def test_a_reply_is_not_read_beyond_its_count_nor_taken_for_an_exception(self):
+        self.start(BUTTON)
+        for self.module.reply in b"\x02\x00\x01", b"\x01\x01\x01":
+            self.advance(3)
+            self.assertIn("its answer makes no sense", self.gw.alarms()[10, "module"])
+        self.assertEqual(self.reports(), [])
 
     def test_death_in_a_command_and_its_repeat(self):
         self.start()

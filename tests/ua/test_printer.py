@@ -3,6 +3,7 @@
 import os
 
 from twisted.internet.defer import ensureDeferred
+from twisted.internet.task import deferLater
 
 from gd92gw.config import read_config
 from gd92gw.gd92 import Reason
@@ -10,6 +11,7 @@ from gd92gw.gd92 import messages as m
 from gd92gw.gd92.codes import FormatType, IpPeripherals, MobilisationType, PrinterState
 from gd92gw.gd92.entities import Incident, PostalAddress
 from gd92gw.node.reloading import reload_node
+from gd92gw.ua import controls
 from gd92gw.ua.controls import Controls
 from gd92gw.ua.printer.sheets import plain_lines
 from tests.node.managing import password_line
@@ -249,6 +251,73 @@ class AnswerTests(PrinterCase):
         self.repeat(sent)
         self.assertEqual(self.answers(sent)[3:], WAIT + ACK)
         self.assertPages(b"PRESS ACKNOWLEDGE")
+
+    def restart(self, after=0):
+        self.station.kill()
+        self.advance(after)
+        self.station.start()
+        self.advance(1)
+
+    def test_button_after_a_crash(self):
+        """B.3.3.5.  It answers once, and a repeat gets both answers."""
+        self.start()
+        sent = self.send(turn_out("FIRE", manual=True))
+        self.restart(after=100)
+        self.assertEqual([self.controls.acknowledge(), self.controls.acknowledge()], [True, False])
+        self.advance(1)
+        self.assertEqual(self.answers(sent), WAIT + ACK)
+        self.restart()
+        self.assertFalse(self.controls.acknowledge())
+        self.repeat(sent)
+        self.assertEqual(self.answers(sent), (WAIT + ACK) * 2)
+        self.assertPages(b"FIRE")
+
+    def test_a_restart_does_not_lengthen_the_wait(self):
+        """6.2.4.10."""
+        self.start()
+        self.send(turn_out("FIRE", manual=True))
+        self.restart(after=100)
+        self.advance(20)
+        self.assertFalse(self.controls.acknowledge())
+
+    def test_a_wait_of_unknown_age_is_dropped(self):
+        self.start()
+        self.send(turn_out("FIRE", manual=True))
+        self.date_step = -3600
+        self.restart()
+        self.assertFalse(self.controls.acknowledge())
+
+    def test_only_the_newest_waits_outlast_a_restart(self):
+        self.patch(controls, "KEPT_LIMIT", 2)
+        self.start()
+        sent = [self.send(turn_out(text, manual=True)) for text in "ABC"]
+        self.restart()
+        self.controls.acknowledge()
+        self.advance(1)
+        self.assertEqual([self.answers(each) for each in sent], [WAIT, WAIT + ACK, WAIT + ACK])
+
+    def test_copy_of_one_that_was_unacknowledged_before_a_restart(self):
+        """6.7.3.4."""
+        self.start("reprint_message = true")
+        self.send(turn_out("ONE", manual=True))
+        self.restart()
+        for text in "TWO", "THREE":
+            self.send(turn_out(text), wait=3)
+        self.assertPages(b"ONE", b"ONE", b"TWO", b"TWO", b"THREE", b"THREE")
+        self.assertEqual([b"STATION COPY" in page for page in self.pages()], [False, True] * 3)
+
+    def test_a_turn_out_waits_for_the_first_connection(self):
+        class Slow:
+            def connect(endpoint, factory):
+                return deferLater(self.network, 1.5, real.connect, factory)
+
+        self.start()
+        line = self.station.node.ports[5].settings.line
+        real, usual = line.endpoint(self.network), type(line).endpoint
+        self.patch(type(line), "endpoint", lambda it, *args: Slow() if it == line else usual(it, *args))
+        self.restart()
+        self.assertEqual(self.answers(self.send(turn_out("FIRE"))), ACK)
+        self.assertEqual(self.states(), [])
 
     def test_button_too_late(self):
         """6.2.4.10."""

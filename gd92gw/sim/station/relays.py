@@ -1,6 +1,5 @@
 """A Modbus TCP module of 16 relays and 16 inputs, and a crew to press its button."""
 
-import struct
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -59,7 +58,7 @@ class RelayModule(FarEnd[RelaySettings]):
         return super().stopService()
 
     def answer(self, pdu: bytes) -> bytes:
-        function, first, value = struct.unpack(">BHH", pdu) if len(pdu) == 5 else (0, 0, 0)
+        function, first, value = modbus.REQUEST.unpack(pdu) if len(pdu) == modbus.REQUEST.size else (0, 0, 0)
         if function not in (modbus.READ_COILS, modbus.READ_INPUTS, modbus.WRITE_COIL):
             return bytes([pdu[0] | 0x80, 1])
         if first + (1 if function == modbus.WRITE_COIL else value) > LINES:

@@ -15,8 +15,9 @@ from gd92gw.gd92.message import Message
 from gd92gw.ua import texts
 from gd92gw.ua.fallback.directory import Listed
 from gd92gw.ua.fallback.incidents import Case
+from gd92gw.ua.paging.settings import CREWS
 
-_GROUP_LETTERS = {"A": "A", "B": "B", "C": "C", "ABC": "D", "AB": "E", "BC": "F", "AC": "G"}
+_GROUP_LETTERS = {crews.upper(): letter for letter, crews in CREWS.items()}
 _PAGER_ROOM = 200
 
 

@@ -15,6 +15,10 @@ class Broken(Exception):
     """The terminal cannot be used."""
 
 
+class Silent(Broken):
+    """It did not answer, so is unlikely to answer another call."""
+
+
 class Rejected(Exception):
     """The terminal would not take one page."""
 

@@ -2,7 +2,8 @@
 
 from typing import Any, Protocol
 
-from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected
+from gd92gw.lines.modems.modem import GUARD_TIME, REPLY_TIME
+from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected, Silent
 
 STX, ETX, EOT, ACK, NAK, ESC, RS = b"\x02", b"\x03", b"\x04", b"\x06", b"\x15", b"\x1b", b"\x1e"
 
@@ -28,6 +29,8 @@ class Tap:
     _PROMPT_INTERVAL, _TRIES = 2.0, 3
     _VERDICT = rb"[\x06\x15\x1e](?=\r)|\x1b\x04"
     _DIAL_TIME = 60.0
+    #: A result counts once its line has ended, since a byte that is sent before then can abort the call.
+    _READY, _DIALLED = rb"(?:OK|NO CARRIER)\r", rb"(?:CONNECT|BUSY|NO [A-Z]|ERROR)[ -~]*\r"
 
     def __init__(self, line: Dialogue, settings: Any) -> None:
         self._line = line
@@ -36,11 +39,7 @@ class Tap:
     async def open(self) -> None:
         line, settings = self._line, self._settings
         if settings.dial:
-            result = await line.ask(
-                f"ATD{settings.dial}\r".encode(), rb"CONNECT|BUSY|NO [A-Z]+\b|ERROR", self._DIAL_TIME
-            )
-            if result != b"CONNECT":
-                raise Broken(f"the call failed: {(result or b'the modem said nothing').decode()}")
+            await self._dial(settings.dial)
         for _ in range(self._TRIES):
             if await line.ask(b"\r", b"ID=", self._PROMPT_INTERVAL):
                 break
@@ -51,12 +50,22 @@ class Tap:
         if not await line.ask(b"", rb"\x1b\[p", settings.answer_timeout):
             raise Broken("it did not ask for a page")
 
+    async def _dial(self, number: str) -> None:
+        """The modem may still be in the last call, or be about to report its end."""
+        line = self._line
+        if not await line.ask(b"AT\r", self._READY, GUARD_TIME):
+            await line.ask(b"+++", self._READY, GUARD_TIME + 1)
+            await line.ask(b"ATH\r", self._READY, REPLY_TIME)
+        result = await line.ask(f"ATD{number}\r".encode(), self._DIALLED, self._DIAL_TIME)
+        if not (result and result.startswith(b"CONNECT")):
+            raise Broken(f"the call failed: {(result or b'the modem said nothing').decode().strip()}")
+
     async def _send(self, data: bytes) -> bytes:
         """Only a NAK draws a repeat, since after silence the page may have gone."""
         for _ in range(self._TRIES):
             verdict = await self._line.ask(data, self._VERDICT, self._settings.answer_timeout)
             if verdict is None:
-                raise Broken("it did not answer")
+                raise Silent("it did not answer")
             if verdict != NAK:
                 return verdict
         return NAK
@@ -80,7 +89,7 @@ class Snpp:
         data = f"{command}\r\n".encode() if command else b""
         reply = await self._line.ask(data, rb"(?m)^[0-9]{3}(?: [^\n]*|\r)?\n", self._settings.answer_timeout)
         if reply is None:
-            raise Broken("it did not answer")
+            raise Silent("it did not answer")
         if not reply.startswith(success):
             said = f"it said {reply[:3].decode()}"
             raise Rejected(said) if reply.startswith(b"5") else Broken(said)

@@ -2,72 +2,28 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from attrs import Factory, field, frozen
 from twisted.internet.defer import Deferred
 
 from gd92gw.gd92 import Reason
 from gd92gw.gd92 import messages as m
-from gd92gw.gd92.codes import AgentType, AlerterStatus, PagerType
+from gd92gw.gd92.codes import AlerterStatus, IpPeripherals, PagerType
 from gd92gw.gd92.envelope import LOWEST_PRIORITY
-from gd92gw.gd92.fields import Alphabet, String
 from gd92gw.gd92.reasons import Refused
 from gd92gw.interfaces import INode
-from gd92gw.lines.descriptions import LineSettings
-from gd92gw.plain import Between, Invalid
-from gd92gw.settings import AgentTypeSetting, Duration
 from gd92gw.text import printable
 from gd92gw.timers import Timer
 from gd92gw.ua.controls import Controls
 from gd92gw.ua.delivery import Persistence, Plan
+from gd92gw.ua.paging.settings import CREWS, AlerterSettings, PagerSettings
 from gd92gw.ua.paging.terminal import Terminal
 from gd92gw.ua.repeating import Repeating
 from gd92gw.ua.requests import Request
-from gd92gw.ua.useragent import UserAgent, UserAgentSettings
+from gd92gw.ua.useragent import UserAgent
 
 #: A page that takes longer than this draws ``wait_ack`` (GD-92 B.4.3.2).
 IMMEDIATE = 0.5
-
-_Word = Annotated[str, String(32, Alphabet("[!-~]*", "printable ASCII, with no spaces"))]
-_Number = Annotated[str, String(16, Alphabet("[0-9]+", "digits"))]
-_Text = Annotated[str, String(200, Alphabet("[ -~]*", "one line of printable ASCII"))]
-
-
-@frozen(kw_only=True, slots=False)
-class PagerSettings(LineSettings, UserAgentSettings):
-    agent_type: AgentTypeSetting = AgentType.PAGING
-    protocol: Literal["tap", "snpp"] = "tap"
-    user: _Word = ""
-    password: _Word = field(default="", repr=False)
-    dial: _Word = ""
-    answer_timeout: Duration = 10
-    check_period: Annotated[float, Between(0, 86400)] = Factory(lambda self: 0 if self.dial else 300, takes_self=True)
-
-    def __attrs_post_init__(self) -> None:
-        super().__attrs_post_init__()
-        if self.listen:
-            raise Invalid("a paging terminal is called, so give 'connect'", "listen")
-        if self.dial if self.protocol == "snpp" else self.user:
-            raise Invalid(f"this is not for {self.protocol}", "dial" if self.protocol == "snpp" else "user")
-
-
-@frozen(kw_only=True)
-class Groups:
-    a: tuple[_Number, ...] = ()
-    b: tuple[_Number, ...] = ()
-    c: tuple[_Number, ...] = ()
-
-
-@frozen(kw_only=True, slots=False)
-class AlerterSettings(PagerSettings):
-    set_in_place = ("groups", "firecall_text", "testcall_text")
-
-    agent_type: AgentTypeSetting = AgentType.ALERTER_2
-    groups: Groups
-    firecall_text: _Text = "FIRECALL"
-    testcall_text: _Text = "TEST CALL ONLY"
-
 
 S = TypeVar("S", bound=PagerSettings)
 
@@ -127,10 +83,6 @@ class Pager(UserAgent[S]):
         return None if all(taken) else m.Nak.because(Reason.OTHER_FAIL, request.address)
 
 
-#: The second letter of an alert group.
-_GROUPS = {"A": "a", "B": "b", "C": "c", "D": "abc", "E": "ab", "F": "bc", "G": "ac"}
-
-
 class Alerter(Pager[AlerterSettings]):
     settings_class = AlerterSettings
 
@@ -138,6 +90,7 @@ class Alerter(Pager[AlerterSettings]):
         super().__init__(node, settings)
         self.handle(m.AlertCrew, self._alert)
         self.handle(m.AlertEng, self._engineering)
+        self.handle(m.PeripheralStatus, self._button)
 
     def verdict(self, fault: str) -> None:
         if bool(fault) != bool(self.fault):
@@ -152,7 +105,7 @@ class Alerter(Pager[AlerterSettings]):
         """A group has failed unless every one of its pagers was taken."""
         kind, letter = message.alert_group.value
         text = {"F": self.settings.firecall_text, "T": self.settings.testcall_text}.get(kind)
-        crews = {name: numbers for name in _GROUPS.get(letter, "") if (numbers := getattr(self.settings.groups, name))}
+        crews = {name: numbers for name in CREWS.get(letter, "") if (numbers := getattr(self.settings.groups, name))}
         if text is None or not crews:
             raise Refused(Reason.INV_PARAM)
         everyone = list(dict.fromkeys(number for numbers in crews.values() for number in numbers))
@@ -164,6 +117,11 @@ class Alerter(Pager[AlerterSettings]):
         if message.man_ack_req:
             await self.node.shared(Controls).acknowledgement(request)
         return None
+
+    def _button(self, message: m.PeripheralStatus, request: Request) -> None:
+        """From a peripheral UA on another node, whose ``alerter_address`` is this port (GD-92 C.14)."""
+        if IpPeripherals.MANUAL_ACKNOWLEDGE in message.ip_peripherals:
+            self.node.shared(Controls).acknowledge(self.number)
 
     def _engineering(self, message: m.AlertEng, request: Request) -> None:
         """Each is for MG-4's own transmitters."""

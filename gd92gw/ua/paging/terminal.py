@@ -15,7 +15,7 @@ from gd92gw.gd92.reasons import Refused
 from gd92gw.lines.layers import Building
 from gd92gw.lines.protocol import cause
 from gd92gw.ua.agent import Agent
-from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected
+from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected, Silent
 from gd92gw.ua.paging.drivers import DRIVERS, Driver
 
 WAITING_LIMIT = 200
@@ -86,7 +86,7 @@ class Terminal(Service):
         self._busy = False
 
     async def _session(self, batch: _Batch) -> bool:
-        """Returns whether to call again, as a terminal may take only so many pages in one call."""
+        """Returns whether to call again: a terminal may hang up on one pager, or after so many pages."""
         settings, reactor = self._port.settings, self._port.node.reactor
         line = Dialogue(reactor, settings.line.byte_time)
         line.show_to(self._port.taps)
@@ -98,10 +98,11 @@ class Terminal(Service):
             batch.finish(Reason.NOT_CONNECTED)
             return False
         self.protocols.append(line)
-        before = len(batch.taken)
+        before, silent = len(batch.taken), False
         try:
             await self._converse(DRIVERS[settings.protocol](line, settings), batch)
         except Broken as error:
+            silent = isinstance(error, Silent)
             self._verdict(str(error))
         finally:
             self.protocols.remove(line)
@@ -110,7 +111,7 @@ class Terminal(Service):
         closed: Deferred[str] = Deferred()
         line.closed.chainDeferred(closed)
         await closed
-        return before + 1 < len(batch.taken) < len(batch.pages)
+        return before + silent < len(batch.taken) < len(batch.pages)
 
     async def _converse(self, driver: Driver, batch: _Batch) -> None:
         await driver.open()

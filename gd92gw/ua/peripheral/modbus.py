@@ -17,6 +17,8 @@ from gd92gw.ua.peripheral.relays import IRelays, NoResponse
 READ_COILS, READ_INPUTS, WRITE_COIL = 1, 2, 5
 COIL_ON = 0xFF00
 REPLY_TIME = 1.0
+#: The function, an address, and a count or a value.
+REQUEST = struct.Struct(">BHH")
 _HEADER = struct.Struct(">HHHB")
 _EXCEPTIONS = {1: "it lacks that function", 2: "it has no such address", 3: "it refused the value", 4: "it has failed"}
 
@@ -36,6 +38,25 @@ def take_frames(buffer: bytearray) -> Iterator[tuple[int, int, bytes]]:
         pdu = bytes(buffer[_HEADER.size : 6 + length])
         del buffer[: 6 + length]
         yield transaction, unit, pdu
+
+
+def check_reply(pdu: bytes, request: bytes) -> bytes:
+    """Returns it if the module has done as it was asked, and otherwise raises `NoResponse`."""
+    function, _, count = REQUEST.unpack(request)
+    if len(pdu) == 2 and pdu[0] == function | 0x80:
+        raise NoResponse(_EXCEPTIONS.get(pdu[1], f"it gave exception {pdu[1]}"))
+    if function == WRITE_COIL:
+        sound = pdu == request
+    else:
+        sound = len(pdu) > 2 and pdu[0] == function and (count + 7) // 8 <= min(pdu[1], len(pdu) - 2)
+    if not sound:
+        raise NoResponse("its answer makes no sense")
+    return pdu
+
+
+def states_in(pdu: bytes, count: int) -> list[bool]:
+    """Whether each line is closed, from the checked reply to a read."""
+    return [bool(pdu[2 + n // 8] >> n % 8 & 1) for n in range(count)]
 
 
 class _Link(LineProtocol):
@@ -104,20 +125,11 @@ class Modbus(MultiService):
                 else fail(NoResponse(self._link.why_closed if self._link else self._why))
             )
 
-        def check(pdu: bytes) -> bytes:
-            if pdu[0] != function:
-                raise NoResponse(_EXCEPTIONS.get(pdu[-1], f"it gave exception {pdu[-1]}"))
-            if pdu != request if function == WRITE_COIL else len(pdu) - 2 < (value + 7) // 8:
-                raise NoResponse("its answer makes no sense")
-            return pdu
-
-        request = struct.pack(">BHH", function, address, value)
-        return self._turn.run(ask).addCallback(check)
+        request = REQUEST.pack(function, address, value)
+        return self._turn.run(ask).addCallback(check_reply, request)
 
     def _read(self, function: int, first: int, count: int) -> Deferred[list[bool]]:
-        return self._ask(function, first, count).addCallback(
-            lambda pdu: [bool(pdu[2 + n // 8] >> n % 8 & 1) for n in range(count)]
-        )
+        return self._ask(function, first, count).addCallback(states_in, count)
 
     def read_inputs(self, count: int) -> Deferred[list[bool]]:
         return self._read(READ_INPUTS, self._settings.first_input, count)

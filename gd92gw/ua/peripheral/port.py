@@ -15,11 +15,12 @@ from gd92gw.gd92.reasons import Refused
 from gd92gw.interfaces import INode
 from gd92gw.parameters import NOBODY
 from gd92gw.plain import spelling
-from gd92gw.ua.controls import Controls, LocalPrinter
+from gd92gw.ua.controls import Controls
 from gd92gw.ua.delivery import Persistence, Plan
 from gd92gw.ua.peripheral.inputs import Inputs
 from gd92gw.ua.peripheral.modbus import Modbus
 from gd92gw.ua.peripheral.outputs import Outputs
+from gd92gw.ua.peripheral.panel import Panel
 from gd92gw.ua.peripheral.relays import IRelays, NoResponse
 from gd92gw.ua.peripheral.settings import INPUTS, OUTPUTS, Feedback, PeripheralSettings, provided
 from gd92gw.ua.repeating import Repeating
@@ -43,7 +44,6 @@ _REASONS = {
     **{OpPeripherals[f"APPLIANCE_{n}"]: (Reason[f"NO_IND{n}"], Reason[f"IND{n}_FAIL"]) for n in range(1, 9)},
 }
 _OTHER = Reason.OPERATION_FAIL, Reason.OPERATION_FAIL
-_PAPER = IpPeripherals.PAPER_LOW | IpPeripherals.PAPER_OUT
 
 
 def _no_press(failure: Failure) -> None:
@@ -65,7 +65,8 @@ class Peripheral(UserAgent[PeripheralSettings]):
         self._commands = DeferredLock()
         self._working = self._has_worked = False
         self._began = self._reconciled = 0.0
-        self._paper_told: tuple[LocalPrinter | None, IpPeripherals] = None, IpPeripherals(0)
+        self._panel = Panel(self)
+        self._panel.setServiceParent(self)
         Repeating(self, self._poll, 0, settings.poll_interval).setServiceParent(self)
         self.handle(m.MobiliseCommand, self._mobilise)
         self.handle(m.AlertCrew, self._alert_crew)
@@ -80,10 +81,6 @@ class Peripheral(UserAgent[PeripheralSettings]):
     def startService(self) -> None:
         self._began = self.node.reactor.seconds()
         super().startService()
-
-    def stopService(self) -> Deferred[Any]:
-        self._tell_paper(None, IpPeripherals(0))
-        return super().stopService()
 
     def configure(self, settings: PeripheralSettings) -> None:
         super().configure(settings)
@@ -135,23 +132,10 @@ class Peripheral(UserAgent[PeripheralSettings]):
         pressed, alarms = self._inputs.update(
             provided(settings.ip_map, INPUTS), self.node.reactor.seconds(), settings.regen_time
         )
-        printers = self._controls.printers
-        printer: LocalPrinter | None = printers.get(settings.mobilising_printer.port or min(printers, default=0))
-        if IpPeripherals.MANUAL_ACKNOWLEDGE in pressed and self._controls.acknowledge():
+        if self._panel.sampled(pressed, self._status()):
             alarms &= ~IpPeripherals.MANUAL_ACKNOWLEDGE
-        if IpPeripherals.REPEAT_LAST_MESSAGE in pressed and printer:
-            printer.reprint()
-        self._tell_paper(printer, self._inputs.asserted & _PAPER)
         if alarms and self.receivers(""):
             self.outbox.send(self._status(), Plan(Persistence.EVENT))
-
-    def _tell_paper(self, printer: LocalPrinter | None, paper: IpPeripherals) -> None:
-        """A printer that these inputs no longer watch must not be left believing that it has no paper."""
-        (earlier, told), self._paper_told = self._paper_told, (printer, paper)
-        if told and earlier and earlier is not printer and earlier in self._controls.printers.values():
-            earlier.paper_changed(IpPeripherals(0))
-        if printer and paper != (told if earlier is printer else 0):
-            printer.paper_changed(paper)
 
     def _status(self) -> m.PeripheralStatus:
         return m.PeripheralStatus(self._inputs.asserted, self._outputs.asserted)
@@ -218,6 +202,10 @@ class Peripheral(UserAgent[PeripheralSettings]):
             await self._confirm(delayed, states, request, until=lambda: press.called)
             if states or not wanted:
                 await press
+            self._controls.forget(request)
+        except Refused:
+            self._controls.forget(request)
+            raise
         finally:
             press.addErrback(_no_press).cancel()
 

@@ -1,17 +1,15 @@
 """The ``printer`` port kind."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from twisted.internet.defer import Deferred, TimeoutError
+from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 
 from gd92gw.gd92 import Address, AddressRange, Reason
 from gd92gw.gd92 import messages as m
-from gd92gw.gd92.codes import FormatType, IpPeripherals, PrinterState
-from gd92gw.gd92.compression import fit
+from gd92gw.gd92.codes import IpPeripherals, PrinterState
 from gd92gw.gd92.reasons import Refused
 from gd92gw.interfaces import INode
 from gd92gw.lines.keeping import keep_open
@@ -19,22 +17,20 @@ from gd92gw.parameters import Live
 from gd92gw.text import printable
 from gd92gw.timers import Timer
 from gd92gw.ua.controls import Controls
-from gd92gw.ua.delivery import Delivery, Persistence, Plan
+from gd92gw.ua.delivery import Delivery
 from gd92gw.ua.printer import sheets
 from gd92gw.ua.printer.blocks import BlockOrder
 from gd92gw.ua.printer.link import PrinterLink
+from gd92gw.ua.printer.proformas import Proformas
 from gd92gw.ua.printer.settings import PrinterSettings
 from gd92gw.ua.printer.spooler import COPY, REPRINT, URGENT, Job, Spooler
+from gd92gw.ua.printer.turnouts import LastTurnOut
 from gd92gw.ua.requests import Request
 from gd92gw.ua.useragent import UserAgent
 
 POLL_INTERVAL = 0.25
-#: How long a table waits for its pro-forma, before it is printed without headings.
-PROFORMA_TIME = 3.0
-#: The most that a pro-forma's definition holds, once compressed.
-TABLE_LIMIT = 255
-#: How long the blocks of a turn-out are kept, to be put together for a reprint or a station copy.
-BLOCKS_TIME = 300.0
+#: The printer has this long to connect, at the start.
+GRACE = 2.0
 _FAULTS = {Reason.OFF_LINE: "is off line", Reason.NO_PAPER: "is out of paper"}
 _EVERYONE = AddressRange.parse("0:0-255:1023")
 
@@ -52,9 +48,9 @@ class Printer(UserAgent[PrinterSettings]):
         self._trouble: Reason | None = None
         self._why_closed = ""
         self._notice: Delivery | None = None
-        #: The sheet that has still to be acknowledged, and has had no station copy.
-        self._uncopied: bytes | None = None
-        self._definitions: defaultdict[int, list[Deferred[None]]] = defaultdict(list)
+        self._last = LastTurnOut(node, self.number)
+        self._proformas = Proformas(self)
+        self._began = 0.0
         self._poll = Timer(node.reactor, self._check)
         keep_open(node.reactor, settings, self._build, self._line_failed, self.call_refused).setServiceParent(self)
         self.handle(m.MobiliseMessage, self._turn_out)
@@ -62,12 +58,11 @@ class Printer(UserAgent[PrinterSettings]):
         self.handle(m.TextMessage, self._text)
         self.handle(m.BrigadeMessage, self._brigade_message)
         self.handle(m.FormattedText, self._formatted_text)
-        self.handle(m.ProformaDefinition, self._proforma_definition)
-        self.handle(m.ProformaDefinitionQuery, self._proforma_query)
 
     def startService(self) -> None:
         self._controls.printers[self.number] = self
-        self._poll.start(2)
+        self._began = self.node.reactor.seconds()
+        self._poll.start(GRACE)
         super().startService()
 
     def stopService(self) -> Deferred[Any]:
@@ -124,6 +119,8 @@ class Printer(UserAgent[PrinterSettings]):
         link = self._spooler.link
         if IpPeripherals.PAPER_OUT in self._paper:
             return Reason.NO_PAPER
+        if link is None and not self._why_closed and self.node.reactor.seconds() < self._began + GRACE:
+            return None
         if link is None or not link.open:
             return Reason.OFF_LINE
         held = (
@@ -173,42 +170,27 @@ class Printer(UserAgent[PrinterSettings]):
         try:
             try:
                 async with self._order.turn(series, block, of_blocks):
-                    whole = self._with_other_blocks(request.source, sheet, block, of_blocks)
-                    if self._uncopied and self.settings.reprint_message:
-                        self._extra(Job(sheets.station_copy(self._uncopied), rank))
-                    self._uncopied = whole if manual else None
+                    whole = self._last.with_earlier_blocks(request.source, sheet, block, of_blocks)
+                    if (earlier := self._last.begin(request, whole, manual)) and self.settings.reprint_message:
+                        self._extra(Job(sheets.station_copy(earlier), rank))
                     printed = self._submit(Job(sheet, rank, series, last))
                 await printed
             finally:
                 # Even one that was refused is the last received (GD-92 6.7.5.1).
-                self.node.memory.remember(self._last_key, whole.decode())
+                self._last.keep(whole)
             if manual:
                 await self._controls.acknowledgement(request)
                 return None
         finally:
-            if self._uncopied is whole:
-                self._uncopied = None
+            self._last.end(whole)
         if last and self.settings.reprint_message:
             self._extra(Job(sheets.station_copy(whole), COPY))
         return self._verdict()
 
-    def _with_other_blocks(self, source: Address, sheet: bytes, block: int, of_blocks: int) -> bytes:
-        if of_blocks <= 1:
-            return sheet
-        key = f"blocks {self.number} {source} {of_blocks}"
-        blocks = (block > 1 and self.node.memory.recall(key)) or {}
-        blocks = blocks | {f"{block:03}": sheet.decode()}
-        self.node.memory.remember(key, blocks if block < of_blocks else None, BLOCKS_TIME)
-        return "".join(text for _, text in sorted(blocks.items())).encode()
-
-    @property
-    def _last_key(self) -> str:
-        return f"last turn-out {self.number}"
-
     def reprint(self) -> None:
         """GD-92 6.7.5.1."""
-        if (sheet := self.node.memory.recall(self._last_key)) and not self._spooler.has_rank(REPRINT):
-            self._extra(Job(sheet.encode(), REPRINT))
+        if (sheet := self._last.sheet) and not self._spooler.has_rank(REPRINT):
+            self._extra(Job(sheet, REPRINT))
 
     def _usual_source(self) -> AddressRange:
         mobs = self.node.settings.mobs
@@ -247,33 +229,6 @@ class Printer(UserAgent[PrinterSettings]):
         await self._print(request, sheets.text_sheet(self._heading("BRIGADE MESSAGE", request), message.text))
 
     async def _formatted_text(self, message: m.FormattedText, request: Request) -> m.Nak | None:
-        form = message.format_type
-        if form is not FormatType.TEXT_TABLE and self._headings(form) is None:
-            self.outbox.send(m.ProformaDefinitionQuery(form), Plan(Persistence.NOTICE, to=(request.source,)))
-            self._definitions[form].append(defined := Deferred[None]())
-            try:
-                with suppress(TimeoutError):
-                    await defined.addTimeout(PROFORMA_TIME, self.node.reactor)
-            finally:
-                self._definitions[form].remove(defined)
-        text = sheets.filled_in(self._headings(form) or (), message.table)
+        text = sheets.filled_in(await self._proformas.headings(message.format_type, request.source), message.table)
         await self._print(request, sheets.text_sheet(self._heading("MESSAGE", request), text))
         return self._verdict()
-
-    def _headings(self, form: int) -> Any:
-        return self.settings.proformas.get(f"{form:d}") or self.node.memory.recall(f"proforma {self.number} {form:d}")
-
-    def _proforma_query(self, message: m.ProformaDefinitionQuery, request: Request) -> None:
-        """GD-92 B.39.3.  A definition that was cut short would leave values with no heading, so none is sent."""
-        headings = self._headings(message.format_type)
-        table = "\n".join(map(printable, headings or ()))
-        if not headings or fit(table, TABLE_LIMIT) != table:
-            raise Refused(Reason.PROFORM_FAIL)
-        self.outbox.send(
-            m.ProformaDefinition(message.format_type, table), Plan(Persistence.NOTICE, to=(request.source,))
-        )
-
-    def _proforma_definition(self, message: m.ProformaDefinition, request: Request) -> None:
-        self.node.memory.remember(f"proforma {self.number} {message.format_type:d}", sheets.plain_lines(message.table))
-        for defined in list(self._definitions[message.format_type]):
-            defined.callback(None)

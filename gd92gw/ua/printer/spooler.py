@@ -115,9 +115,11 @@ class Spooler:
         return max(self._free_at - self._clock.seconds(), 0)
 
     def _tick(self) -> None:
-        if self.link is None or not self:
+        if not self:
             return
         self._timer.start(TICK)
+        if self.link is None:
+            return
         now, job = self._clock.seconds(), self.current or self._begin()
         unsent = self.link.unsent()
         if unsent < self._unsent:
