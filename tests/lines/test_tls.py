@@ -4,6 +4,7 @@ import time
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
+from cryptography import x509
 from OpenSSL import crypto
 from twisted.internet.address import IPv4Address
 from twisted.internet.protocol import Protocol
@@ -13,6 +14,7 @@ from gd92gw.lines.layers import SETTING_UP_LIMIT, Building
 from gd92gw.lines.tcp import TcpLine, TcpListener
 from gd92gw.lines.tls.credentials import Tls, _verify
 from gd92gw.lines.tls.gate import Gate, Secured
+from gd92gw.plain import Invalid
 from tests.support import network
 from tests.support.cases import scratch
 from tests.support.certificates import Authority, write_certificates
@@ -48,14 +50,24 @@ class TlsCase(NetworkTestCase):
         files = {"certificate": f"{stem}.pem", "key": f"{stem}.key", "trust": "ca.pem", "crl": "ca.crl"}
         return Tls(**{key: self.folder / name for key, name in files.items()})
 
-    def call(self):
-        end, line = End(), Secured(TcpLine(host="127.0.0.1", port=6001), self.table("peer"), "gw.example")
+    def call(self, table=None):
+        end, line = End(), Secured(TcpLine(host="127.0.0.1", port=6001), table or self.table("peer"), "gw.example")
         line.endpoint(self.network).connect(Building(lambda address: end)).addErrback(end.connectionLost)
         self.advance()
         return end
 
+    def issue_through_intermediate(self, stem, days=3000):
+        """Its file has its certificate, and then the intermediate authority's."""
+        intermediate = Authority(self.folder, "issuing", days, parent=self.authority)
+        intermediate.issue(stem, f"{stem}.example")
+        self.append(f"{stem}.pem", "issuing.pem")
+        return intermediate
 
-class ListeningTests(TlsCase):
+    def append(self, name, other):
+        (self.folder / name).write_text((self.folder / name).read_text() + (self.folder / other).read_text())
+
+
+class ListeningCase(TlsCase):
     def setUp(self):
         super().setUp()
         self.tls, self.ends, self.refusals = self.table("gw"), [], []
@@ -76,6 +88,8 @@ class ListeningTests(TlsCase):
         self.advance()
         self.assertEqual((self.ends[-1].data, self.ends[-1].why, caller.why), (b"fire", None, None))
 
+
+class ListeningTests(ListeningCase):
     def test_a_connection_outlasts_the_time_for_its_handshake(self):
         caller = self.call()
         self.advance(DAY)
@@ -134,6 +148,58 @@ class ListeningTests(TlsCase):
         self.assertFalse(_verify(connection, crypto.load_certificate(crypto.FILETYPE_ASN1, version_8), 0, 0, 1))
 
 
+class IntermediateTests(ListeningCase):
+    def test_a_peer_must_show_its_intermediate_unless_that_is_trusted_too(self):
+        Authority(self.folder, "issuing", parent=self.authority).issue("peer", "peer.example")
+        self.call()
+        self.assertEqual(self.refusals, ["the certificate of peer.example is from an unknown authority"])
+        self.append("ca.pem", "issuing.pem")
+        self.renew()
+        self.assert_carries(self.call())
+
+    def test_renewing_drops_no_link_until_the_root_revokes_the_intermediate(self):
+        self.issue_through_intermediate("peer")
+        caller = self.call()
+        self.renew()
+        self.assert_carries(caller)
+        self.authority.revoke("issuing")
+        self.renew()
+        self.call()
+        why = "the certificate of CN=issuing has been revoked"
+        self.assertEqual(([end.why for end in self.ends], self.refusals), ([why], [why]))
+
+    def test_an_intermediates_own_list_counts_if_it_is_trusted_too(self):
+        self.issue_through_intermediate("peer").revoke("peer")
+        self.append("ca.crl", "issuing.crl")
+        self.assertIn("is not signed by an authority in", str(self.assertRaises(Invalid, self.table, "gw")))
+        self.append("ca.pem", "issuing.pem")
+        self.renew()
+        self.call()
+        self.assertEqual(self.refusals, ["the certificate of peer.example has been revoked"])
+
+    def test_an_intermediate_that_has_expired_is_named(self):
+        self.issue_through_intermediate("peer", days=-1)
+        self.call()
+        self.assertEqual(self.refusals, ["the certificate of CN=issuing has expired"])
+
+    def test_an_intermediate_that_is_trusted_without_its_root_is_named(self):
+        self.issue_through_intermediate("peer").revoke()
+        caller = self.table("peer")
+        for name in "pem", "crl":
+            (self.folder / f"issuing.{name}").replace(self.folder / f"ca.{name}")
+        self.renew()
+        self.call(caller)
+        self.assertEqual(self.refusals, ["the certificate of CN=issuing is in 'trust', but its root authority is not"])
+
+    def test_a_gateways_certificate_cannot_issue_others(self):
+        posing = Authority(self.folder, "posing")
+        self.authority._write("posing", "posing", posing._key, 365, [x509.BasicConstraints(False, None)])
+        posing.issue("peer", "peer.example")
+        self.append("peer.pem", "posing.pem")
+        self.call()
+        self.assertEqual(self.refusals, ["the certificate of CN=posing may not vouch for others"])
+
+
 class ExpiryTests(TlsCase):
     def start(self):
         self.date_step = time.time() - EPOCH
@@ -158,6 +224,13 @@ class ExpiryTests(TlsCase):
         self.authority.issue("gw", "gw.example", days=900)
         self.running.node.ports[1].settings.tls.credentials.renew(self.table("gw").credentials)
         self.assertIsNone(self.alarm_after(0))
+
+    def test_a_peers_intermediate_is_watched_too(self):
+        self.start()
+        self.issue_through_intermediate("peer", days=40)
+        self.call()
+        self.assertIsNone(self.alarm_after(9))
+        self.assertIn("the authority's certificate (CN=issuing) expires on", self.alarm_after(2) or "")
 
     def test_a_peers_certificate_is_watched_until_it_shows_a_newer_one(self):
         self.start()

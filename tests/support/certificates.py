@@ -18,15 +18,15 @@ def _name(text):
 
 
 class Authority:
-    """It writes itself to ``STEM.pem`` and ``STEM.key`` in a folder."""
+    """It writes itself to ``STEM.pem`` and ``STEM.key`` in a folder.  With a ``parent`` it is an intermediate one."""
 
-    def __init__(self, folder, stem="ca", days=3650):
+    def __init__(self, folder, stem="ca", days=3650, parent=None):
         self.folder = folder
         self._stem = stem
         self._key = ec.generate_private_key(ec.SECP256R1())
         self._issued = {}
         usage = x509.KeyUsage(False, False, False, False, False, True, True, False, False)
-        self._write(stem, stem, self._key, days, [x509.BasicConstraints(True, None), usage])
+        (parent or self)._write(stem, stem, self._key, days, [x509.BasicConstraints(True, None), usage])
 
     def issue(self, stem, name, days=365, alt_name=True):
         """Write ``STEM.pem`` and ``STEM.key``.  With negative ``days`` it has expired."""

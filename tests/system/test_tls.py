@@ -186,6 +186,24 @@ class TlsTests(TestCase):
                 self.mobs.send(incident.reply())
         self.stop(self.gateway)
 
+    def test_each_end_shows_an_intermediate_authority_and_trusts_only_the_root(self):
+        for stem in "gw", "peer":
+            Authority(self.folder, f"{stem}-issuing", parent=self.authority).issue(stem, f"{stem}.example")
+            with (self.folder / f"{stem}.pem").open("a") as chain:
+                chain.write((self.folder / f"{stem}-issuing.pem").read_text())
+        ports = {3: FarEnd(self, "listen"), 4: FarEnd(self, "connect")}
+        self.start({number: ("private-wire", far) for number, far in ports.items()})
+        peers = {number: self.attach(far.secure()) for number, far in ports.items()}
+        self.assertEqual(self.gateway.command("reload").returncode, 0)
+        for number, peer in peers.items():
+            self.exchange(peer, self.mobs, turn_out(f"250:{number}:1", "250:2:1", number))
+        self.authority.revoke("peer-issuing")
+        self.assertEqual(self.gateway.command("reload").returncode, 0)
+        for number, peer in peers.items():
+            self.assertNotIn(b"\x01", remainder(peer.stream.connection))
+            self.alarmed(number, "CN=peer-issuing has been revoked")
+        self.stop(self.gateway)
+
     def test_strangers_are_capped_and_expired_while_the_peer_works(self):
         self.authority.issue("gw", "gw.example", days=29)
         far = FarEnd(self, "listen")

@@ -92,8 +92,8 @@ class Credentials:
         if not chain:
             # OpenSSL would go on to verify it against the authorities that it began with.
             return "the certificates were renewed during the TLS handshake"
-        if any(map(self.is_revoked, chain)):
-            return f"the certificate of {certificates.title(chain[0])} has been revoked"
+        if revoked := next(filter(self.is_revoked, chain), None):
+            return f"the certificate of {certificates.title(revoked)} has been revoked"
         if chain[-1] not in self.authorities:
             return f"the certificate of {certificates.title(chain[0])} is from an authority that is no longer trusted"
         return ""
@@ -102,7 +102,8 @@ class Credentials:
         """What each is, and when it runs out."""
         for certificate in self.chain:
             yield f"this gateway's certificate ({certificates.title(certificate)})", certificates.expiry(certificate)
-        for authority in self.authorities:
+        shown = (authority for chain in self.peers.values() for authority in chain[1:])
+        for authority in dict.fromkeys([*self.authorities, *shown]):
             yield f"the authority's certificate ({certificates.title(authority)})", certificates.expiry(authority)
         for name, chain in self.peers.items():
             yield f"the peer's certificate ({name})", certificates.expiry(chain[0])

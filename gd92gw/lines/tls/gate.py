@@ -25,10 +25,12 @@ from gd92gw.lines.protocol import cause
 from gd92gw.lines.tls import certificates
 from gd92gw.lines.tls.credentials import Credentials, Tls
 
-_UNKNOWN_AUTHORITY = "is from an unknown authority"
 #: OpenSSL's X509_V_ERR codes.
 _VERIFY_ERRORS = {
-    **dict.fromkeys([2, 7, 18, 19, 20, 21], _UNKNOWN_AUTHORITY),
+    2: "is in 'trust', but its root authority is not",
+    **dict.fromkeys([7, 18, 19, 20, 21], "is from an unknown authority"),
+    **dict.fromkeys([24, 32, 79], "may not vouch for others"),
+    25: "may not vouch for other authorities",
     9: "is not valid yet, so check both clocks",
     10: "has expired",
     **dict.fromkeys([66, 67, 68], "has a key or a signature that is too weak"),
