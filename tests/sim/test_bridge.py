@@ -106,6 +106,13 @@ class BridgeTests(NetworkTestCase):
         self.dial(llc="038890a8")
         self.assertEqual(self.called.take(), ["0282 0101000002000480313233050080343536000000038890a80000"])
 
+    def test_x75_and_v120_do_not_understand_each_other(self):
+        self.dial()
+        self.called.send("0283 0180 01010000 0000 0a00000900000000000000 00 00 00 00")
+        self.caller.take()
+        self.assertEqual(self.caller.send(CONNECT_B3), ["8281 010101000000", "8482 01010100023300"])
+        self.assertIn("X.75 at one end and V.120 at the other", self.said[-1])
+
     def test_a_logical_connection_can_be_refused(self):
         self.dial()
         self.called.send(ACCEPT)

@@ -18,13 +18,11 @@ class Command(IntEnum):
     CONNECT_ACTIVE = 0x03
     DISCONNECT = 0x04
     LISTEN = 0x05
-    INFO = 0x08
     FACILITY = 0x80
     CONNECT_B3 = 0x82
     CONNECT_B3_ACTIVE = 0x83
     DISCONNECT_B3 = 0x84
     DATA_B3 = 0x86
-    RESET_B3 = 0x87
 
 
 class Sub(IntEnum):
@@ -37,7 +35,6 @@ class Sub(IntEnum):
 class Reject(IntEnum):
     ACCEPT = 0
     IGNORE = 1
-    CLEAR = 2
     BUSY = 3
 
 
@@ -179,11 +176,18 @@ def digits(number: bytes) -> str:
 
 #: Q.931's low layer compatibility for 64 kbit/s with V.120 rate adaption.
 V120_LLC = bytes.fromhex("8890a8")
+_B_PROTOCOL = "b1:w b2:w b3:w b1_settings:s b2_settings:s b3_settings:s global:s"
+_V120 = 9
 
 
 def b_protocol(v120: bool) -> bytes:
     """HDLC, then X.75 or V.120, and nothing at layer 3."""
-    return pack("b1:w b2:w b3:w b1_settings:s b2_settings:s b3_settings:s global:s", {"b2": 9 if v120 else 0})
+    return pack(_B_PROTOCOL, {"b2": _V120 if v120 else 0})
+
+
+def is_v120(protocol: bytes) -> bool:
+    """An empty `b_protocol` stands for X.75."""
+    return bool(protocol) and unpack(_B_PROTOCOL, protocol)["b2"] == _V120
 
 
 def asks_for_v120(*elements: bytes) -> bool:

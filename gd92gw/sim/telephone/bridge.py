@@ -17,6 +17,7 @@ from gd92gw.sim.telephone.exchange import Call, Ending, Subscriber, SubscriberSe
 
 _REASONS = {Ending.NORMAL: 0x3490, Ending.ENGAGED: 0x3491, Ending.RANG_OUT: 0x3493, Ending.NO_SUCH_NUMBER: 0x3481}
 _WRONG_STATE, _NO_SUCH_CALL, _NO_CHANNEL, _NOT_REGISTERED = 0x2001, 0x2002, 0x2003, 0x1008
+_LAYER_2_FAULT = 0x3302
 _PROFILE = "info:w controllers:w channels:w options:d b1:d b2:d b3:d"
 #: A bit for each protocol: HDLC, then X.75 or V.120, and a transparent layer 3.
 _PROTOCOLS = {"b1": 1, "b2": 1 | 1 << 9, "b3": 1}
@@ -48,6 +49,7 @@ class _Channel:
         self._indicate = application.indicate
         self.plci, self.ncci = plci, 0x10000 | plci
         self.llc = b""
+        self.v120 = False
         self.far: _Channel | None = None
         self.logical = _Logical.DOWN
         self._early = b""
@@ -68,12 +70,17 @@ class _Channel:
 
     def ask(self) -> None:
         self.logical = _Logical.ASKED
-        if self.far:
+        if self.far and self.far.v120 != self.v120:
+            self._application.say(f"the call to {self.call.called} has X.75 at one end and V.120 at the other")
+            self.deactivate(_LAYER_2_FAULT)
+        elif self.far:
             self.far._offer()
         else:
             self.activate()
 
     def activate(self) -> None:
+        if self.v120:
+            self._application.say(f"the call to {self.call.called} is in V.120")
         for end in filter(None, (self, self.far)):
             end.logical = _Logical.UP
             end._indicate(Command.CONNECT_B3_ACTIVE, end.ncci)
@@ -87,10 +94,10 @@ class _Channel:
         for at in range(0, len(data), messages.BLOCK_SIZE):
             self._indicate(Command.DATA_B3, self.ncci, data[at : at + messages.BLOCK_SIZE])
 
-    def deactivate(self) -> None:
+    def deactivate(self, reason: int = 0) -> None:
         if self.logical is not _Logical.DOWN:
             self.logical = _Logical.DOWN
-            self._indicate(Command.DISCONNECT_B3, self.ncci)
+            self._indicate(Command.DISCONNECT_B3, self.ncci, reason=reason)
             if self.far:
                 self.far.deactivate()
 
@@ -108,6 +115,7 @@ class _Application(LineProtocol):
     def __init__(self, bridge: "Bridge") -> None:
         super().__init__(bridge.reactor, 0)
         self._bridge = bridge
+        self.say = bridge.say
         self._framing = FRAMINGS[bridge.settings.framing]()
         self._challenge = secrets.token_bytes(8)
         self._logged_in = not bridge.settings.user
@@ -134,7 +142,7 @@ class _Application(LineProtocol):
                 else:
                     raise BadMessage("it has not registered")
         except BadMessage as error:
-            self._bridge.say(f"an application was cut off: {error}")
+            self.say(f"an application was cut off: {error}")
             self.close(str(error))
 
     def _send(self, message: bytes) -> None:
@@ -201,14 +209,14 @@ class _Application(LineProtocol):
         match message.command, message.sub:
             case Command.LISTEN, Sub.REQ:
                 if message["cip_mask"] and not self.listening:
-                    self._bridge.say("an application is listening")
+                    self.say("an application is listening")
                 self.listening = bool(message["cip_mask"])
                 confirm()
             case Command.CONNECT, Sub.REQ if self.full:
                 confirm(info=_NO_CHANNEL)
             case Command.CONNECT, Sub.REQ:
-                channel = self._open_channel()
-                channel.llc = message["llc"]
+                v120, channel = messages.is_v120(message["b_protocol"]), self._open_channel()
+                channel.llc, channel.v120 = message["llc"], v120
                 confirm(channel.plci)
                 calling = messages.digits(message["calling"]) or self._bridge.settings.number
                 channel.call = Call(self._bridge, channel, calling, messages.digits(message["called"]))
@@ -219,6 +227,7 @@ class _Application(LineProtocol):
             case Command.CONNECT, Sub.RESP if channel.call.answered or channel.call.caller is channel:
                 pass
             case Command.CONNECT, Sub.RESP if message["reject"] == Reject.ACCEPT:
+                channel.v120 = messages.is_v120(message["b_protocol"])
                 channel.answer()
             case Command.CONNECT, Sub.RESP if message["reject"] == Reject.IGNORE:
                 channel.call.ignore(channel)

@@ -12,6 +12,10 @@ from gd92gw.sim.farend import FarEnd
 from gd92gw.sim.pty import SimLineSettings
 from gd92gw.timers import Timer
 
+ROUTING_TIME = 0.05
+#: A caller's line stays in use while it hears the engaged tone, so two that dial each other are both engaged.
+TONE_TIME = 0.04
+
 
 class Ending(Enum):
     NORMAL = auto()
@@ -47,7 +51,7 @@ class Call:
         self._ending: Ending | None = None
         self.over = self.answered = False
         self._timer = Timer(origin.reactor, lambda: self.clear(None, self._ending) if self._ending else self._route())
-        self._timer.start(0.05)
+        self._timer.start(ROUTING_TIME)
         origin.calls.add(self)
 
     def _route(self) -> None:
@@ -59,7 +63,7 @@ class Call:
             return
         self._end_after(target.settings.ring_time, Ending.RANG_OUT)
         if target.settings.fault == "engaged" or (target.settings.fault != "ring-out" and not target.ring(self)):
-            self.clear(None, Ending.ENGAGED)
+            self._end_after(TONE_TIME, Ending.ENGAGED)
 
     def _end_after(self, seconds: float, ending: Ending) -> None:
         self._ending = ending

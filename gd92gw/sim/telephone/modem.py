@@ -59,11 +59,21 @@ class _Terminal(LineProtocol):
     def connectionMade(self) -> None:
         super().connectionMade()
         self._watch_pty()
+        self._modem.line_opened()
 
     def line_closed(self, why: str) -> None:
         for timer in (self._escape_timer, self._ring_timer, self._pty_timer):
             timer.stop()
+        if call := self._ringing:
+            call.ignore(self)
+            self.call = None
+            if not self._modem.ring(call):
+                call.clear(self, Ending.ENGAGED)
         self._hang_up()
+
+    @property
+    def _ringing(self) -> Call | None:
+        return self.call if self.call and not self.call.answered and self.call.caller is not self else None
 
     def _watch_pty(self) -> None:
         """A pty that is held open shows no close.  But opening it again resets its modes, so one is set as a mark."""
@@ -115,10 +125,9 @@ class _Terminal(LineProtocol):
         self.call = Call(self._modem, self, self._modem.settings.number, number)
 
     def _answer(self) -> bool:
-        if ringing := bool(self.call and not self.call.answered and self.call.caller is not self):
-            assert self.call is not None
-            self.call.answer(self)
-        return ringing
+        if call := self._ringing:
+            call.answer(self)
+        return call is not None
 
     def _v25bis(self, command: str) -> None:
         number = re.fullmatch("CRN ?[TP]?([0-9]+)", command)
@@ -158,9 +167,9 @@ class _Terminal(LineProtocol):
             self._ring()
 
     def _ring(self) -> None:
-        if self.call and not self.call.answered and self.call.caller is not self:
+        if call := self._ringing:
             self._ring_timer.start(RING_PERIOD)
-            self._say(_WORDS[self._set]["ring"].format(self.call.calling))
+            self._say(_WORDS[self._set]["ring"].format(call.calling))
 
     def put_through(self) -> None:
         assert self.call is not None
@@ -172,7 +181,8 @@ class _Terminal(LineProtocol):
             self.write(data)
 
     def cleared(self, ending: Ending) -> None:
-        call, self.call, self._in_data, words = self.call, None, False, _WORDS[self._set]
+        call, self.call, words = self.call, None, _WORDS[self._set]
+        self._in_data = self._looped = False
         self._escape_timer.stop()
         if call and (call.answered or call.caller is self):
             self._say(words["down"] if call.answered else words.get(ending, words[None]))
@@ -185,6 +195,7 @@ class Modem(Subscriber[ModemSettings]):
         super().__init__(reactor, settings, output)
         self.title = f"{'PAD' if settings.commands == 'x28' else 'modem'} {settings.number}"
         self._terminal: _Terminal | None = None
+        self._unheard: Call | None = None
 
     def build(self) -> _Terminal:
         if self._terminal:
@@ -193,9 +204,17 @@ class Modem(Subscriber[ModemSettings]):
         return self._terminal
 
     def ring(self, call: Call) -> bool:
-        """With nothing on its line, it rings out."""
+        """While its line is closed, as it is to hang up, a call rings unheard."""
         terminal = self._terminal
-        if terminal and terminal.open and not terminal.call:
+        if (terminal and terminal.call) or (self._unheard and not self._unheard.over):
+            return False
+        if terminal and terminal.open:
             terminal.ring(call)
-            return True
-        return not (terminal and terminal.call)
+        else:
+            self._unheard = call
+        return True
+
+    def line_opened(self) -> None:
+        call, self._unheard = self._unheard, None
+        if call and not call.over:
+            self.ring(call)
