@@ -198,9 +198,6 @@ class AnsweringEndpoint:
         below = _beneath(protocolFactory, lambda address: self._answer(protocolFactory, below, address))
         return self._lower.listen(below).addCallback(listening)
 
-    def getHost(self) -> Any:
-        return self._port.getHost()
-
     def stopListening(self) -> Any:
         port, self._port = self._port, None
         for layer in list(self._setting_up):

@@ -8,7 +8,7 @@ from attrs import Factory, evolve, frozen
 from gd92gw.gd92 import Node
 from gd92gw.gd92.codes import AgentType, ConnectType
 from gd92gw.gd92.entities import WANEntry, WANStatsEntry, Word8
-from gd92gw.gd92.fields import Alphabet, Repeated, String
+from gd92gw.gd92.fields import Alphabet, String
 from gd92gw.interfaces import INode
 from gd92gw.lines.descriptions import Connect, Listen, claims_of
 from gd92gw.lines.osi import OsiCall, OsiListener, OsiSettings
@@ -21,7 +21,6 @@ from gd92gw.plain import Invalid
 from gd92gw.settings import AgentTypeSetting, NodeSettings
 
 _SpacedX121 = Annotated[str, String(16, Alphabet(" *([0-9] *){0,15}", "digits and spaces, with at most 15 digits"))]
-_Stats = Annotated[tuple[WANStatsEntry, ...], Repeated(WANStatsEntry)]
 
 
 def _is_permanent(entry: WANEntry) -> bool:
@@ -118,10 +117,7 @@ class Wan(SwitchedMTA[WanSettings]):
 
     def live_parameters(self) -> Iterable[Live]:
         yield from super().live_parameters()
-        yield Live(22, 2, _Stats, self._connect_stats, self.statistics.clear)
-
-    def _connect_stats(self) -> list[WANStatsEntry]:
-        return [WANStatsEntry(*entry) for entry in self.statistics.entries]
+        yield self.statistics.parameter(22, WANStatsEntry)
 
     def describe(self) -> dict[str, Any]:
         lines = (str(line) for line in (self.settings.connect, self.settings.listen) if line)

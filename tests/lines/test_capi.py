@@ -311,9 +311,9 @@ class AnsweringTests(IsdnTestCase):
         self.assertEqual(self.bridge.offer(ONE, cip=16)[:2], h("0100"))
         self.assertEqual(self.bridge.offer(ONE, called=b"")[:2], h("0000"))
 
-    def log_on(self, number):
+    def log_on(self, number, **offer):
         self.start()
-        self.bridge.offer(ONE)
+        self.bridge.offer(ONE, **offer)
         for code, address in [("0382", ONE), ("8282", B3 | ONE), ("8382", B3 | ONE)]:
             self.bridge.send(code, address)
         self.assertEqual(self.bridge.codes(), ["0383", "8283", "8383"])
@@ -324,6 +324,10 @@ class AnsweringTests(IsdnTestCase):
         self.log_on(b"123")
         self.assertEqual(self.bridge.blocks()[:2], [b"\x06", b"\x06"])
         self.assertEqual(len(self.mobs.got(m.Test)), 1)
+
+    def test_the_network_need_give_neither_number(self):
+        self.log_on(b"123", called=b"", calling=b"")
+        self.assertEqual((self.bridge.blocks()[:2], len(self.mobs.got(m.Test))), ([b"\x06", b"\x06"], 1))
 
     def test_a_stranger_is_cleared(self):
         self.log_on(b"999")

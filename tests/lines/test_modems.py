@@ -344,14 +344,13 @@ class LoopTests(ModemTestCase):
         )
         self.gateway(node(), wire(1, "250:2"), port).start()
         self.advance(1)
-        for loop, echo, reason in [
-            (3, self.PATTERN, None),
-            (3, b"garbled", Reason.TEST_FAIL),
-            (2, b"", Reason.NOT_ACCEPTED),
-            (1, b"", Reason.INV_TEST),
+        for loop, echo, answers in [
+            (3, self.PATTERN, [Reason.WAIT_ACK, m.Ack()]),
+            (3, b"garbled", [Reason.WAIT_ACK, Reason.TEST_FAIL]),
+            (2, b"", [Reason.NOT_ACCEPTED]),
+            (1, b"", [Reason.INV_TEST]),
         ]:
             replies[self.PATTERN] = echo
             sent = peer.send(m.Test(loop), "250:1:2")
             self.advance(5)
-            answer = peer.answers_to(sent)[-1]
-            self.assertEqual(None if answer == m.Ack() else answer.reason, reason)
+            self.assertEqual([getattr(answer, "reason", answer) for answer in peer.answers_to(sent)], answers)

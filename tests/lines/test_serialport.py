@@ -34,6 +34,15 @@ class SerialTests(ReactorTestCase):
         self.assertEqual((speed, control & wanted), (termios.B2400, wanted))
         self.assertEqual((serial.signal("cd"), serial.set_dtr(True)), (None, False))
 
+    def test_parity_is_asked_of_the_driver(self):
+        """A pty keeps no parity, so it is the request that is looked at."""
+        asked, real = [], termios.tcsetattr
+        self.patch(termios, "tcsetattr", lambda *given: asked.append(given[2]) or real(*given))
+        shape = termios.CSIZE | termios.PARENB | termios.PARODD | termios.CSTOPB | termios.CRTSCTS
+        for parity, flags in ("none", 0), ("even", termios.PARENB), ("odd", termios.PARENB | termios.PARODD):
+            SerialLine(self.folder / "tty", parity=parity).open().close()
+            self.assertEqual((asked[-1][2] & shape, asked[-1][4]), (termios.CS8 | flags, termios.B9600), parity)
+
     def test_why_a_device_cannot_be_opened(self):
         self.open()
         (self.folder / "file").touch()

@@ -53,6 +53,17 @@ class CallingTests(ModemTestCase):
         station.write(framed(station)[9:])
         self.assertEqual(self.texts(), ["IN"])
 
+    def test_a_far_end_that_polls_does_not_hold_a_call(self):
+        self.start(pstn(2), row(10))
+        station = self.station(10)
+        self.send(10)
+        self.advance(3)
+        station.take_data()
+        for _ in range(3):
+            station.write(b"\x05")
+            self.advance(4)
+        self.assertEqual((station.data, self.read(3)), (b"\x06" * 3, IDLE))
+
     def test_frames_that_never_end_do_not_hold_a_call(self):
         self.start(pstn(2, "line_speed = 2400"), row(10))
         station = self.station(10)
@@ -83,7 +94,9 @@ class CallingTests(ModemTestCase):
         station.write(framed(station)[:9])
         self.modem.drop()
         station.link_acks = True
-        self.advance(6)
+        self.advance(1)
+        self.assertEqual(self.read(3), IDLE)
+        self.advance(5)
         station.write(framed(station))
         self.assertEqual((self.answers(sent), station.texts(), self.texts()), (["Ack"], ["GO", "GO"], ["IN"]))
 
@@ -287,6 +300,51 @@ class ManagementTests(ModemTestCase):
         self.set(3, b"\x02")
         self.advance(2)
         self.assertEqual((self.modem.carrier, self.call_in(10).data), (None, b""))
+        sent = self.send(10)
+        self.advance(300)
+        self.assertEqual((self.answers(sent), self.dialled, self.read(3)), (["Nak"], [], b"\x02"))
+        self.set(3, b"\x01")
+        self.advance(10)
+        told = [message.mta_status for message in self.mobs.messages(m.MTAStatusChange)]
+        self.assertEqual((self.read(3), told[-2:]), (IDLE, [MTAStatus.OFF_LINE_USER, MTAStatus.IDLE]))
+
+    def test_a_calls_frames_are_retried_checked_and_counted_as_a_private_wires_are(self):
+        self.start(pstn(2), row(10))
+        station = self.station(10)
+        station.link_acks = False
+        sent = self.send(10)
+        self.advance(4)
+        station.link_acks = True
+        self.advance(6)
+        self.assertEqual((station.texts(), self.answers(sent)), (["GO", "GO"], ["Ack"]))
+        station.take_data()
+        for data, answer in (
+            (framed(station).replace(b"IN", b"ON"), b""),
+            (framed(station), b"\x06"),
+            (b"\x05", b"\x06"),
+        ):
+            station.write(data)
+            self.advance(1)
+            self.assertEqual(station.take_data()[:1], answer)
+        self.assertEqual([self.read(number)[1] for number in (5, 6, 7, 8)], [2, 2, 1, 1])
+
+    def test_connect_stats_keeps_the_latest_100(self):
+        self.start(pstn(2, "redial = []"), row(10))
+        for _ in range(102):
+            self.send(10)
+            self.advance(3)
+        kept = self.gw.node.ports[2].statistics.entries
+        self.assertEqual([entry[0] for entry in kept], list(range(102, 2, -1)))
+
+    def test_a_loop_is_refused_during_a_call_and_the_call_goes_on(self):
+        self.start(pstn(2), row(10))
+        station = self.station(10)
+        station.link_acks = False
+        self.send(10)
+        self.advance(3)
+        for loop in 2, 3:
+            (answer,) = self.mobs.ask(m.Test(loop), "250:1:2")
+            self.assertEqual((answer.reason, self.read(3)), (Reason.NOT_ACCEPTED, ON_LINE))
 
     def test_the_parameters_of_c9_can_be_read_and_take_effect_when_set(self):
         self.start(pstn(2), row(10))

@@ -1,7 +1,8 @@
 """Each kind of MTA has the parameters of GD-92 C.6 to C.12, at their password levels."""
 
 from tests.mta.modems import Modem
-from tests.node.managing import ACK, INV_TEST, NO_MOD_ACCESS, ManagedTestCase, counted
+from tests.node.managing import ACK, INV_TEST, NO_MOD_ACCESS, VALUE, ManagedTestCase, counted
+from tests.support.peers import RawPeer
 
 NUA = b"23533000000010"
 KINDS = {
@@ -21,7 +22,7 @@ class ParameterTests(ManagedTestCase):
 
     def setUp(self):
         super().setUp()
-        Modem(self, 3), Modem(self, 4)
+        Modem(self, 3), Modem(self, 4), RawPeer(self.network, 6005).listen()
         ports = "".join(f'[[port]]\nnumber = {n}\nkind = "{kind}"\n{keys}\n' for n, (kind, keys) in KINDS.items())
         row = f'[[neighbour]]\nnode = "250:20"\nbearer = "radio"\naddress = "{NUA.decode()}"\n'
         self.edit("[[port]]\nnumber = 10", f"{ports}{row}[[port]]\nnumber = 10")
@@ -45,12 +46,26 @@ class ParameterTests(ManagedTestCase):
         for port in range(2, 8):
             self.check(port, [(2, 3, "16"), (4, 2, "00"), (9, 2, "5c"), (3, 3, "02"), *counters])
 
+    def test_no_manager_can_set_the_port_number_or_a_status_of_fault(self):
+        self.log_on(4)
+        for port in range(1, 8):
+            self.assertEqual((self.set(port, 1, "20"), self.set(port, 3, "03")), (VALUE, VALUE), port)
+
+    def test_connect_stats_is_cleared_at_level_2(self):
+        entry = b"\x00\x0120DEC26031501" + counted(b"555") + b"\x00\x01"
+        for level, answer in (1, NO_MOD_ACCESS), (2, ACK):
+            self.log_on(level)
+            for port, number in (3, 26), (4, 25), (5, 25), (6, 22):
+                self.assertEqual(self.set(port, number, entry), answer, port)
+
     def test_next_nodes_can_be_set_only_on_a_standing_line(self):
         self.check(2, [(10, 2, "01 fa02c0 fa02ff")])
+        self.assertEqual(self.set(2, 10, "01 fa02c0 fa033f"), VALUE)
         for port in KINDS:
             self.assertEqual(self.set(port, 10, "01 fa02c0 fa02ff"), NO_MOD_ACCESS, port)
 
     def test_private_wire(self):
+        self.assertEqual(self.read(1, 10), bytes.fromhex("01 fa0080 fa00bf"))
         self.check(1, LINK)
 
     def test_asynch(self):
@@ -74,7 +89,7 @@ class ParameterTests(ManagedTestCase):
         self.assertIn(b"\xfa\x05\x00" + counted(NUA), self.read(0, 21))
 
     def test_only_dial_up_is_idle_without_a_call(self):
-        self.assertEqual([self.read(port, 3)[0] for port in (1, 2, 3, 4, 6, 7)], [1, 1, 0, 0, 1, 1])
+        self.assertEqual([self.read(port, 3)[0] for port in range(1, 8)], [1, 1, 0, 0, 0, 1, 1])
 
     def test_every_kind_refuses_a_test_that_it_does_not_have(self):
         """GD-92 B.29.3.3."""

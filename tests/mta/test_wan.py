@@ -65,6 +65,12 @@ class SwitchedTests(WanTestCase):
             self.assertEqual(self.circuits(), 0)
         self.assertEqual([len(self.network.attempts[port]) for port in (1, 10)], [1, 1])
 
+    def test_with_no_hold_time_a_call_is_cleared_as_soon_as_its_frame_has_gone(self):
+        self.start(wan(1, 10, neighbour=["hold_time = 0"]))
+        self.mobs.send(m.TextMessage(1, 1, "GO"), "250:11:1", ack_req=False)
+        self.advance(0.01)
+        self.assertEqual((len(self.station.got(m.TextMessage)), self.circuits()), (1, 0))
+
     def test_both_ends_may_call_at_once(self):
         self.start()
         self.network.impair[1] = self.network.impair[10] = lambda data: [(0.01, data)]
@@ -166,6 +172,11 @@ class ManagementTests(WanTestCase):
         self.assertEqual(self.set(3, 3, "01"), ACK)
         self.advance(5)
         self.assertEqual((self.circuits(), self.ask(), self.read(3)), (1, ["Ack"], b"\x01"))
+
+    def test_off_line_clears_a_switched_call_too(self):
+        self.start(wan(1, 10, neighbour=["hold_time = 60"]))
+        self.assertEqual((self.ask(), self.circuits()), (["Ack"], 1))
+        self.assertEqual((self.set(3, 3, "02"), self.circuits()), (ACK, 0))
 
     def test_parameter_21_is_the_calling_address(self):
         self.start(far=wan(10, 1).replace('"771"', '"42"'))

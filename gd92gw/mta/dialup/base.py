@@ -11,7 +11,7 @@ from twisted.python.failure import Failure
 from gd92gw.gd92 import Envelope, Node, Reason
 from gd92gw.gd92.codes import MTAStatus
 from gd92gw.gd92.entities import TelStatsEntry, Word8
-from gd92gw.gd92.fields import Alphabet, Repeated, Seconds, String
+from gd92gw.gd92.fields import Alphabet, Seconds, String
 from gd92gw.gd92.messages import Test
 from gd92gw.gd92.reasons import Refused
 from gd92gw.interfaces import INode, TransferFailed
@@ -31,7 +31,6 @@ from gd92gw.plain import Between, Invalid
 from gd92gw.settings import Duration
 from gd92gw.ua.requests import Request
 
-_Stats = Annotated[tuple[TelStatsEntry, ...], Repeated(TelStatsEntry)]
 _Command = Annotated[str, String(200, Alphabet("[ -~]*", "one line of printable ASCII"))]
 
 #: A stranger who knows a number could otherwise run up a bill, and two nodes that both call back would never stop.
@@ -144,14 +143,15 @@ class DialUp(SwitchedMTA[S]):
         )
 
     def device_changed(self) -> None:
-        if fault := self.device.fault:
-            self.raise_alarm("link", f"the {self.device_name} cannot be used: {fault}")
+        why = self.device.fault and f"the {self.device_name} cannot be used: {self.device.fault}"
+        if why:
+            self.raise_alarm("link", why)
         else:
             self.clear_alarm("link")
         self.status_may_change()
-        if fault:
+        if why:
             for neighbour in filter(None, map(self.neighbour, self.neighbours())):
-                neighbour.waiting.fail_all(f"the {self.device_name} cannot be used: {fault}")
+                neighbour.waiting.fail_all(why)
 
     def bearer_status(self) -> MTAStatus:
         if self.device.fault:
@@ -212,15 +212,9 @@ class DialUp(SwitchedMTA[S]):
 
     def live_parameters(self) -> Iterable[Live]:
         yield from super().live_parameters()
-        entries, duration = self.statistics.entries, self.settings.duration_on(self.settings.byte_time)
+        duration = self.settings.duration_on(self.settings.byte_time)
         yield Live(21, 2, Annotated[float, Seconds(1)], lambda: duration)
-        yield Live(
-            self.statistics_number,
-            2,
-            _Stats,
-            lambda: [TelStatsEntry(*entry) for entry in entries],
-            self.statistics.clear,
-        )
+        yield self.statistics.parameter(self.statistics_number, TelStatsEntry)
 
     async def _test(self, message: Test, request: Request) -> None:
         """The test type is the number of a V.54 loop (assumed).  Loop 2 needs a call, and loop 3 needs none."""

@@ -2,10 +2,12 @@
 
 import math
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
+from gd92gw.gd92.fields import Repeated
 from gd92gw.gd92.times import format_time
 from gd92gw.interfaces import IMemory
+from gd92gw.parameters import Live
 
 SLOTS = 100
 
@@ -24,8 +26,10 @@ class Statistics:
         entry = [index, format_time(when), address, min(math.ceil(seconds), 0xFFFF)]
         self._keep([entry, *self.entries[: SLOTS - 1]])
 
-    def clear(self, _: object = None) -> None:
-        self._keep([])
+    def parameter(self, number: int, entry_class: Any) -> Live:
+        """Setting it to anything clears it."""
+        wire = Annotated[tuple[entry_class, ...], Repeated(entry_class)]
+        return Live(number, 2, wire, lambda: [entry_class(*entry) for entry in self.entries], lambda _: self._keep([]))
 
     def _keep(self, entries: list[Any]) -> None:
         self.entries = entries
