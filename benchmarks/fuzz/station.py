@@ -55,7 +55,7 @@ def paging(cls, success, each, once, dial=""):
     def parse(data):
         for cut in lambda answer: [answer], chunks:
             taken = session(cls, data, cut, dial)
-            assert not taken or data.count(success) >= once + each * taken
+            assert not taken or data.replace(TURN, b"").count(success) >= once + each * taken, data
 
     return parse
 

@@ -4,6 +4,7 @@ from gd92gw.gd92 import Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.gd92.codes import MobilisationType
 from gd92gw.gd92.entities import Incident, PostalAddress
+from tests.support.peers import RawPeer
 from tests.ua.desks import DeskTestCase
 from tests.ua.rig import naks, silence
 
@@ -41,6 +42,18 @@ class TerminalTests(DeskTestCase):
         self.restart()
         self.acknowledge(self.received()[0])
         self.assertEqual(self.answers(sent), [Reason.WAIT_ACK, "ACK"])
+
+    def test_the_key_answers_for_a_printer(self):
+        """2.5.6.1."""
+        RawPeer(self.network, 9100).listen()
+        with self.gw.file.open("a") as file:
+            file.write('[[port]]\nnumber = 5\nkind = "printer"\nconnect = "tcp:127.0.0.1:9100"\n')
+        self.restart()
+        printed, _ = (self.control.send(TURN_OUT, to) for to in ("250:1:5", MDT))
+        self.advance(2)
+        self.assertEqual(self.answers(printed), [Reason.WAIT_ACK])
+        self.acknowledge(self.received()[0])
+        self.assertEqual(self.answers(printed), [Reason.WAIT_ACK, "ACK"])
 
     def test_the_key_does_not_acknowledge_what_was_not_on_the_screen(self):
         self.control.send(m.TextMessage(1, 1, "HELLO"), MDT)
