@@ -14,6 +14,9 @@ from gd92gw.lines.protocol import LINGER, LineProtocol
 from gd92gw.lines.x25.packets import in_words
 from gd92gw.timers import Timer
 
+#: While this many reports are unacknowledged, X.25 holds the far end back.
+BACKLOG_LIMIT = 256
+
 
 class Owner(Protocol):
     def associated(self) -> None: ...
@@ -41,6 +44,7 @@ class Association(LineProtocol):
         self._layout = layout
         self._state = State.SETTING_UP
         self._why_released = ""
+        self._unacknowledged = 0
         self._timer = Timer(clock, self._timed_out)
 
     def connectionMade(self) -> None:
@@ -88,9 +92,21 @@ class Association(LineProtocol):
                 pass  # The port is stopping.  The far end keeps a report that is not acknowledged.
             case op if pdu.family == REPORT and op is not Op.REPORT_ACK:
                 self._alive()
-                self.answer(self._encode(Op.REPORT_ACK, nseq=pdu.nseq), self._owner.report_received(pdu, raw))
+                self._report(pdu, raw)
             case _ if pdu.family != TRANSAC:
                 raise Unreadable(f"a message of family {pdu.family} and operation {pdu.codop} was not expected")
+
+    def _report(self, pdu: Pdu, raw: bytes) -> None:
+        def acknowledged(_: object) -> None:
+            self._unacknowledged -= 1
+            if self._unacknowledged == BACKLOG_LIMIT - 1 and self.open:
+                self.transport.resumeProducing()
+
+        self._unacknowledged += 1
+        if self._unacknowledged == BACKLOG_LIMIT:
+            self.transport.pauseProducing()
+        taken = self._owner.report_received(pdu, raw)
+        self.answer(self._encode(Op.REPORT_ACK, nseq=pdu.nseq), taken).addCallback(acknowledged)
 
     def _alive(self) -> None:
         before = self._state

@@ -66,11 +66,13 @@ class Emergencies:
         self._memory = memory
         self._key = f"emergencies {port}"
         self._now = now
+        self._time = now()
         self._changed = False
         self.known = [Emergency(**fields) for fields in memory.recall(self._key) or []]
 
     def take(self, call: Call) -> list[tuple[News, Emergency]]:
         """What a ticket says that was not known."""
+        self._time = self._now()
         if call.start and call.start.emergency:
             news = self._started(call, call.start)
         elif not call.start and call.end and call.end.caller:
@@ -88,14 +90,14 @@ class Emergencies:
             self._memory.remember(self._key, [asdict(emergency) for emergency in self.known])
 
     def _recent(self, known: Emergency, seconds: float) -> bool:
-        return abs(self._now() - known.heard) <= seconds
+        return abs(self._time - known.heard) <= seconds
 
     def _started(self, call: Call, start: CallStart) -> Iterator[tuple[News, Emergency]]:
         caller = start.caller or (call.end.caller if call.end else None)
         emergency = self._same_call(start, caller) or self._ended_first(start, caller)
         news = None
         if emergency is None:
-            self.known.append(emergency := Emergency(self._now()))
+            self.known.append(emergency := Emergency(self._time))
             news = News.BEGUN
         elif caller and not emergency.caller:
             news = News.CALLER_KNOWN
@@ -144,7 +146,7 @@ class Emergencies:
         if theirs or len(unnamed) == 1:
             emergency = (theirs or unnamed)[-1]
         else:
-            self.known.append(emergency := Emergency(self._now(), caller=end.caller))
+            self.known.append(emergency := Emergency(self._time, caller=end.caller))
             yield News.BEGUN, emergency
         yield self._end(emergency, end)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from gd92gw.gd92.codes import RequestCode, StatusCode
 from gd92gw.gd92.entities import Resource
@@ -16,13 +16,16 @@ from gd92gw.ingress.tetrapol.phases import CallStart, CallType, Registration
 from gd92gw.ingress.tetrapol.picture import Picture
 from gd92gw.ingress.tetrapol.radios import Listed, Radios
 from gd92gw.ingress.tetrapol.settings import TetrapolSettings
-from gd92gw.ingress.tetrapol.source import Source
+from gd92gw.ingress.tetrapol.source import Source, Steps
 from gd92gw.ingress.tetrapol.tickets import Call, read_tickets
 from gd92gw.interfaces import Attention, INode
+from gd92gw.records import Event
 
 RSW_NUMBER, OMC_NUMBER = 1, 2
 #: For this long, another ticket for the same call to the dispatcher is not another request.
 REPEAT_WINDOW = 600.0
+#: A longer report is journalled once, and not with each of its events, of which it may have thousands.
+COPIED_OCTETS = 1024
 
 _HEADINGS = {
     News.BEGUN: "RADIO EMERGENCY",
@@ -30,6 +33,13 @@ _HEADINGS = {
     News.CELL_KNOWN: "RADIO EMERGENCY LOCATED",
     News.ENDED: "RADIO EMERGENCY CALL ENDED",
 }
+
+
+class _Origin(NamedTuple):
+    """What an event's record says of the report that it came in: its bytes, or where they are."""
+
+    raw: bytes
+    remark: str = ""
 
 
 class Tetrapol(Ingress[TetrapolSettings]):
@@ -68,52 +78,60 @@ class Tetrapol(Ingress[TetrapolSettings]):
         standing = any(not emergency.ended for emergency in self.emergencies.known)
         return [Attention("radios", "RADIO EMERGENCY", False)] if standing else []
 
-    def _objects(self, pdu: Pdu, raw: bytes) -> None:
+    def _objects(self, pdu: Pdu, raw: bytes) -> Steps:
         if pdu.op not in (Op.FULL_CONFIG, Op.MOD_CONFIG, Op.HOR):
             raise Unreadable(f"its operation code is {pdu.codop}")
         count = self.picture.take(pdu.data, self.settings.layout.width("reserved"), full=pdu.op is Op.FULL_CONFIG)
         self.record("network", f"TETRAPOL {pdu.op.name}, of {count} objects", raw, quiet=True)
+        yield
 
-    def _tickets(self, pdu: Pdu, raw: bytes) -> None:
+    def _tickets(self, pdu: Pdu, raw: bytes) -> Steps:
         if pdu.op is not Op.OBS:
             raise Unreadable(f"its operation code is {pdu.codop}")
-        routine = 0
+        origin, routine = _Origin(raw), 0
+        if len(raw) > COPIED_OCTETS:
+            whole = self.record("tickets", f"TETRAPOL report of {len(raw)} octets", raw, quiet=True)
+            origin = _Origin(b"", f", from event {whole.id}")
         try:
             for ticket in read_tickets(pdu.data):
-                told = self._call(ticket, raw) if isinstance(ticket, Call) else self._registration(ticket, raw)
+                told = self._call(ticket, origin) if isinstance(ticket, Call) else self._registration(ticket, origin)
                 routine += not told
+                yield
         finally:
             self.emergencies.save()
         if routine:
-            self.record("tickets", f"TETRAPOL report, with {routine} routine or repeated tickets", raw, quiet=True)
+            self._record("tickets", f"TETRAPOL report, with {routine} routine or repeated tickets", origin, quiet=True)
+
+    def _record(self, name: str, summary: str, origin: _Origin, *, quiet: bool = False) -> Event:
+        return self.record(name, summary + origin.remark, origin.raw, quiet=quiet)
 
     def listed(self, radio: str | None) -> Listed | None:
         return self.settings.radios.radios.get(radio) if self.settings.radios and radio else None
 
-    def _call(self, call: Call, raw: bytes) -> bool:
+    def _call(self, call: Call, origin: _Origin) -> bool:
         start = call.start
         if start and start.caller:
             self.radios.heard(start.caller, self.node.now(), start.cell)
         news = self.emergencies.take(call)
         for what, emergency in news:
-            self._emergency(what, emergency, raw)
+            self._emergency(what, emergency, origin)
         if start and start.call_type == CallType.DISPATCHER and not start.emergency:
-            return self._dispatcher_call(start, raw)
+            return self._dispatcher_call(start, origin)
         return bool(news)
 
-    def _emergency(self, news: News, emergency: Emergency, raw: bytes) -> None:
+    def _emergency(self, news: News, emergency: Emergency, origin: _Origin) -> None:
         cell = Cell(*emergency.cell) if emergency.cell else None
         times = self._times("TIME", emergency.began)
         if news is News.ENDED or not emergency.began:
             times += self._times("ENDED", emergency.released)
-        self._say(news, _HEADINGS[news], emergency.caller, cell, times, RequestCode.EMERGENCY, raw)
+        self._say(news, _HEADINGS[news], emergency.caller, cell, times, RequestCode.EMERGENCY, origin)
 
-    def _dispatcher_call(self, start: CallStart, raw: bytes) -> bool:
+    def _dispatcher_call(self, start: CallStart, origin: _Origin) -> bool:
         key = f"call {self.number} {start.caller} {start.identity}"
         if not self.listed(start.caller) or self.node.memory.recall(key):
             return False
         times = self._times("TIME", start.set_up.isoformat() if start.set_up else None)
-        self._say("dispatcher_call", "REQUEST TO SPEAK", start.caller, start.cell, times, RequestCode.SPEAK, raw)
+        self._say("dispatcher_call", "REQUEST TO SPEAK", start.caller, start.cell, times, RequestCode.SPEAK, origin)
         self.node.memory.remember(key, True, REPEAT_WINDOW)
         return True
 
@@ -125,7 +143,7 @@ class Tetrapol(Ingress[TetrapolSettings]):
         cell: Cell | None,
         times: list[str],
         code: RequestCode,
-        raw: bytes,
+        origin: _Origin,
     ) -> None:
         listed = self.listed(radio)
         callsign = listed.callsign if listed else self.settings.callsign
@@ -139,7 +157,7 @@ class Tetrapol(Ingress[TetrapolSettings]):
             Form.INTERRUPT_REQUEST: InterruptRequest(callsign, code),
             Form.INCIDENT_NOTIFICATION: IncidentNotification("RADIO", alarm_serial=callsign),
         }
-        event = self.record(name, f"TETRAPOL {heading.lower()}: {callsign}, {radio or 'caller not known'}", raw)
+        event = self._record(name, f"TETRAPOL {heading.lower()}: {callsign}, {radio or 'caller not known'}", origin)
         self.tell(event, Tidings(heading, items, [f"CALLSIGN {callsign}"], forms, headed=True))
 
     def _times(self, label: str, when: str | None) -> list[str]:
@@ -150,7 +168,7 @@ class Tetrapol(Ingress[TetrapolSettings]):
         foreign = given.utcoffset() != given.astimezone(self.node.settings.timezone).utcoffset()
         return [f"{label} {given:%Y-%m-%d %H:%M:%S}" + (f" GMT{given:%z}" if foreign else "")]
 
-    def _registration(self, ticket: Registration, raw: bytes) -> bool:
+    def _registration(self, ticket: Registration, origin: _Origin) -> bool:
         listed = self.listed(ticket.radio)
         if not self.radios.register(ticket, self.node.now(), tell=bool(listed and listed.presence)):
             return False
@@ -159,6 +177,6 @@ class Tetrapol(Ingress[TetrapolSettings]):
         items = [f"RFSI {ticket.radio}", f"RECEIVED {self.stamp()}"]
         code = StatusCode.AVAILABLE_BY_RADIO if ticket.present else StatusCode.NOT_AVAILABLE
         status = ResourceStatus((Resource(listed.callsign, 0, "", code, "; ".join([heading, *items])),))
-        event = self.record("presence", f"TETRAPOL {heading.lower()}: {listed.callsign}, {ticket.radio}", raw)
+        event = self._record("presence", f"TETRAPOL {heading.lower()}: {listed.callsign}, {ticket.radio}", origin)
         self.tell(event, Tidings(heading, items, [f"CALLSIGN {listed.callsign}"], {Form.RESOURCE_STATUS: status}))
         return True

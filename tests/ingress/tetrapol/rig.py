@@ -36,6 +36,12 @@ class System(RawPeer):
             self.network.advance()
         return self.heard
 
+    def write_all(self, *messages):
+        """Send without letting the gateway run, or waiting for its X.25 window."""
+        self.heard = []
+        for message in messages:
+            list(self._xot.segments(message))
+
     def report(self, *tickets):
         for ticket in tickets:
             self.send(REPORT + ticket)

@@ -1,7 +1,10 @@
 """The ``tetrapol`` port, in a real node."""
 
+from itertools import pairwise
+
 from gd92gw.gd92 import messages as m
-from gd92gw.ingress.tetrapol import port
+from gd92gw.ingress.tetrapol import association, port
+from gd92gw.ingress.tetrapol.source import SLICE
 from tests.ingress.tetrapol import samples as s
 from tests.ingress.tetrapol.rig import PortTestCase, System
 from tests.ingress.tetrapol.samples import EMERGENCY, NOBODY, REPORT_ACK, B, call, end, registered, start, x
@@ -94,6 +97,71 @@ class EmergencyTests(PortTestCase):
         self.assertEqual(len(self.flushLoggedErrors(TypeError)), 1)
 
 
+class LongReportTests(PortTestCase):
+    ENDS = tuple(end(f"0750101{number:03}") for number in range(100))
+
+    def setUp(self):
+        super().setUp()
+        self.start()
+        self.port = self.gw.node.ports[11]
+
+    def each_turn(self, look):
+        """Have something else take a turn of the reactor, as often as it is let.  Returns what it will see."""
+
+        def turn(left):
+            seen.append(look())
+            if left:
+                self.network.callLater(0, turn, left - 1)
+
+        seen = []
+        self.network.callLater(0, turn, 300)
+        return seen
+
+    def progress(self):
+        return len(self.port.emergencies.known), len(self.switch.heard)
+
+    def test_others_have_their_turn_and_the_acknowledgement_waits_for_the_last_ticket(self):
+        self.switch.write_all(s.REPORT + call(*self.ENDS))
+        seen = self.each_turn(self.progress)
+        self.advance()
+        self.assertEqual(max(after[0] - before[0] for before, after in pairwise(seen)), SLICE)
+        self.assertEqual({taken for taken, acknowledged in seen if acknowledged}, {100})
+        self.assertEqual((self.switch.heard, len(self.requests())), ([REPORT_ACK], 100))
+
+    def test_a_flood_of_short_reports_is_taken_in_turns_and_in_order(self):
+        self.switch.write_all(*(s.REPORT[:4] + bytes([nseq]) + call(one) for nseq, one in enumerate(self.ENDS)))
+        seen = self.each_turn(self.progress)
+        self.advance(1)
+        self.assertLessEqual(max(after[0] - before[0] for before, after in pairwise(seen)), SLICE)
+        self.assertEqual(([ack[-1] for ack in self.switch.heard], len(self.requests())), (list(range(100)), 100))
+
+    def test_a_switch_that_gets_far_ahead_of_the_acknowledgements_is_held_back(self):
+        self.patch(association, "BACKLOG_LIMIT", 3)
+        self.gw.disk.delay = 0.1
+        self.switch.report(*map(call, self.ENDS[:4]))
+        self.assertEqual(self.progress(), (3, 0))
+        self.advance(1)
+        self.assertEqual((self.progress(), self.alarms()), ((4, 4), {}))
+
+    def test_its_bytes_are_journalled_once_and_each_event_says_where(self):
+        self.switch.report(report := call(*self.ENDS))
+        ((number, raw),) = self.gw.rows("SELECT id, raw FROM events WHERE length(raw)")
+        summaries = [summary for (summary,) in self.gw.rows("SELECT summary FROM events WHERE name = 'emergency'")]
+        self.assertEqual(raw, s.REPORT + report)
+        self.assertEqual([summary.rpartition(", ")[2] for summary in summaries], [f"from event {number}"] * 100)
+
+    def test_a_stop_in_the_middle_leaves_it_unacknowledged_and_loses_nothing(self):
+        self.switch.write_all(s.REPORT + call(*self.ENDS))
+        stopped = []
+        self.each_turn(lambda: self.progress()[0] == SLICE and not stopped and stopped.append(self.port.stopService()))
+        self.advance()
+        self.assertEqual((self.progress()[0], REPORT_ACK in self.switch.heard), (SLICE, False))
+        self.gw.kill()
+        self.gw.start()
+        self.assertEqual(self.switch.report(call(*self.ENDS)), [REPORT_ACK])
+        self.assertEqual(len({request.text.split("; ")[1] for request in self.requests()}), 100)
+
+
 class RoutineTests(PortTestCase):
     def test_a_dispatcher_call_is_told_once_and_only_for_a_listed_radio(self):
         self.start()
@@ -131,6 +199,16 @@ class OmcTests(PortTestCase):
         self.gw.start()
         self.switch.report(EMERGENCY)
         self.assertIn("; CELL HILL (RSW 1 CELL 4);", self.requests()[0].text)
+
+    def test_the_time_a_load_and_a_change_are_each_acknowledged_however_often_they_come(self):
+        reports = (0x85, s.TIME), (0x83, s.cell(4, b"HILL")), (0x84, s.cell(4, b"MOOR", 2))
+        for nseq, (codop, item) in enumerate(reports):
+            for _ in range(2):
+                heard = self.omc.send(bytes([2, 0, 2, codop, nseq]) + s.load(item))
+                self.assertEqual(heard, [bytes([2, 0, 2, 14, nseq])])
+        self.switch.report(EMERGENCY)
+        self.assertIn("; CELL MOOR (RSW 1 CELL 4);", self.requests()[0].text)
+        self.assertEqual(self.alarms(), {})
 
     def test_an_unknown_object_is_acknowledged_with_an_alarm(self):
         self.assertEqual(self.omc.send(x("02 00 02 84 02") + s.load(x("99 74 00"))), [x("02 00 02 0e 02")])
