@@ -6,7 +6,6 @@ lost to a bare ampersand, so no XML parser will do.  This takes linear time,
 does not recurse, and expands nothing but XML's own references.
 """
 
-import codecs
 import re
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -34,7 +33,6 @@ _TOKEN = re.compile(
 _CDATA_END, _COMMENT_END = "]]>", "-->"
 _REFERENCE = re.compile(r"&(?:(amp|lt|gt|quot|apos)|#([0-9]{1,7})|#x([0-9a-f]{1,6}));", re.IGNORECASE | re.ASCII)
 _ENTITIES = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
-_DECLARED = re.compile(rb"""encoding\s*=\s*["']((?:iso-?8859-|windows-|cp|ibm)[0-9]{1,4})["']""", re.IGNORECASE)
 
 
 @frozen
@@ -48,17 +46,6 @@ class Start:
 @frozen
 class End:
     name: str
-
-
-def decode(data: bytes) -> str:
-    """What is not UTF-8 is in the code page that is declared, or else in Windows-1252."""
-    declared = _DECLARED.search(data[:200])
-    try:
-        page = codecs.lookup(declared[1].decode()).name if declared else ""
-    except LookupError:
-        page = ""
-    # Senders that declare Latin-1 mean its superset.
-    return text.decode(data, page if page not in ("", "iso8859-1") else "cp1252")
 
 
 def walk(source: str) -> Iterator[tuple[str, Start | End | str]]:

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 
 from attrs import Factory, define
 
-from gd92gw.ingress.openaccess import markup
+from gd92gw.ingress.openaccess import charsets, markup
 from gd92gw.text import printable
 
 #: Each repeats the header's text, so without a limit one frame could fill the outbox.
@@ -77,7 +77,7 @@ def is_bare_heartbeat(text: bytes) -> bool:
 
 def read_signals(xml: bytes) -> list[Signal]:
     """There is normally one.  What comes before the first is ignored, since the samples' preamble is not XML."""
-    signals = [_read(element) for element in _ROOT.split(markup.decode(xml))[1:]]
+    signals = [_read(element) for element in _ROOT.split(charsets.decode(xml))[1:]]
     if not signals:
         raise Unreadable("it has no VER40NENA element")
     if sum(len(signal.records) or 1 for signal in signals) > MAX_RECORDS:
@@ -125,7 +125,7 @@ def _function(given: set[str], signal: Signal) -> Function:
 
 def readable_text(text: bytes) -> str:
     """All that a person might make of a frame."""
-    return printable(markup.decode(text))
+    return printable(charsets.decode(text))
 
 
 def response(kind: str, when: datetime, tags: Mapping[str, str]) -> bytes:

@@ -44,6 +44,34 @@ class ReadingTests(TestCase):
             (tags,) = incidents(named(written))
             self.assertEqual((tags["NAM"], tags["CTY"]), ([read], ["Teston"]))
 
+    def test_a_declared_encoding_is_followed(self):
+        for encoding, written, read in (
+            ("GBK", "b1b1 bea9", "Bei Jing"),
+            ("gb2312", "c2a5", "Lou"),  # It would pass for UTF-8.
+            ("windows-936", "b1b1 bea9", "Bei Jing"),
+            ("GB18030", "4d 81308a31 68 6c 65", "Mahle"),
+            ("Big5", "a55f a8ca", "Bei Jing"),
+            ("Shift_JIS", "835c 8369", "sona"),
+            ("Windows-31J", "835c 8369", "sona"),
+            ("EUC-JP", "a5bd a5ca", "sona"),
+            ("EUC-KR", "bcad bfef", "seoul"),
+            ("ISO-2022-JP", "1b2442 253c 254a 1b2842", "zena"),  # One of its bytes is "<".
+            ("KOI8-R", "e4 cf cd", "Dom"),
+            ("windows-1251", "c4 ee ec", "Dom"),
+            ("latin2", "a3 f3 64 bc", "Lodz"),
+            ("ISO-8859-1", "4f 92 4e", "O'N"),
+            ("ISO-8859-1", "43 61 66 c3a9", "Cafe"),
+            ("GBK", "e58c97 20 41", "Bei A"),  # It is really UTF-8.
+            ("GBK", "b1b1 b1", "Bei ?"),  # Half a character takes no markup with it.
+            *((name, "5c 6e e9", "\\ne") for name in ("unicode_escape", "utf-16", "rot13", "cp9999", "none")),
+        ):
+            (tags,) = incidents(named(bytes.fromhex(written)).replace(b"UTF-8", encoding.encode()))
+            self.assertEqual((tags["NAM"], tags["CTY"]), ([read], ["Teston"]), encoding)
+
+    def test_a_byte_order_mark_outranks_the_declaration(self):
+        (tags,) = incidents(b"\xef\xbb\xbf" + named(b"Caf\xc3\xa9").replace(b"UTF-8", b"GBK"))
+        self.assertEqual(tags["NAM"], ["Cafe"])
+
     @given(st.text(st.characters(min_codepoint=33, max_codepoint=126), min_size=1))
     def test_well_formed_xml_is_read_as_expat_reads_it(self, name):
         xml = named(escape(name, {'"': "&quot;", "0": "&#48;"}).encode())
@@ -58,6 +86,15 @@ class ReadingTests(TestCase):
         self.assertEqual(incidents(header), [{"NAM": ["Mill"]}])
         found = incidents(header + b"<MSAG><HNO>1</HNO></MSAG><MSAG><NAM>Barn</NAM></MSAG>")
         self.assertEqual(found, [{"NAM": ["Mill"], "HNO": ["1"]}, {"NAM": ["Barn", "Mill"]}])
+
+    def test_a_service_orders_tags_join_the_header_and_no_number_is_judged(self):
+        order = b'<SERVICEORDER Num="1" Type="DAT"><GEN>Rear gate</GEN></SERVICEORDER>'
+        xml = ALARM.replace(b"</MSAG>", b'</MSAG><MSAG num="1"/>' + order + b"<TRL><REC>9</REC></TRL>")
+        self.assertEqual([(tags["GEN"], "REC" in tags) for tags in incidents(xml)], [(["Rear gate"], False)] * 2)
+
+    def test_a_missing_tag_or_an_overlong_value_loses_no_alarm(self):
+        (signal,) = read_signals(b"<VER40NENA><MSAG><LOC>" + b"ab" * 200 + b"</LOC></MSAG></VER40NENA>")
+        self.assertEqual((signal.function, signal.incidents()), ("alarm", [{"LOC": ["ab" * 200]}]))
 
     def test_in_doubt_it_is_an_alarm(self):
         for xml in (ALARM.replace(b"function", b"f"), ALARM.replace(b"</HDR>", b'<SGL function="heartbeat"/></HDR>')):
