@@ -87,5 +87,5 @@ class BaHost(BaPort[BaHostSettings]):
             self.note("time", f"the base station's clock reads {from_bcd(body) or 'no valid time'}", packet.encode())
             return succeed(None)
         if len(body) >= HEAD:
-            self.suspicions.damaged(checked)
+            self.suspicions.damaged(checked, self.stamp())
         return None

@@ -18,7 +18,7 @@ from gd92gw.ingress.telemetry.board import Board
 from gd92gw.ingress.telemetry.brigades import brigade_code
 from gd92gw.ingress.telemetry.messages import Kind, RadioMessage, Unit
 from gd92gw.ingress.telemetry.settings import EVENTS, READINGS, BaSettings, Scale
-from gd92gw.ingress.telemetry.suspicion import Suspicions
+from gd92gw.ingress.telemetry.suspicion import Suspicion, Suspicions
 from gd92gw.ingress.telemetry.units import Listed
 from gd92gw.ingress.telemetry.wearers import Wearer
 from gd92gw.interfaces import Attention, INode
@@ -44,7 +44,7 @@ class BaPort(Ingress[S]):
         super().__init__(node, settings)
         self.board: Board = node.shared(Board)
         self.incident = incident.CurrentIncident(node, self.number, settings.callsign, settings.incident_timeout)
-        self.suspicions = Suspicions(node, self.board, self._suspected)
+        self.suspicions = Suspicions(node, self.number, self.board, self._suspected)
         self.links: list[LineProtocol] = []
         self._must_commit = False
         self._watch = Watch(self, self.source, settings.silence_timeout)
@@ -58,9 +58,10 @@ class BaPort(Ingress[S]):
     def startService(self) -> None:
         self.board.attach(self)
         super().startService()
+        self.suspicions.start()
 
     def stopService(self) -> Any:
-        self.suspicions.stop()
+        self.suspicions.judge_all()
         self.board.detach(self)
         return super().stopService()
 
@@ -170,5 +171,6 @@ class BaPort(Ingress[S]):
             items.append(f"ELAPSED {timedelta(seconds=max(round(self.node.steady_now() - wearer.activated), 0))}")
         return items
 
-    def _suspected(self, unit: Unit, raw: bytes) -> None:
-        self.report("possible_distress", unit, ["THE PACKET WAS DAMAGED, SO THE UNIT MAY BE ANOTHER"], raw)
+    def _suspected(self, suspicion: Suspicion) -> None:
+        details = ["THE PACKET WAS DAMAGED, SO THE UNIT MAY BE ANOTHER", f"HEARD {suspicion.heard}"]
+        self.report("possible_distress", suspicion.unit, details, suspicion.octets)

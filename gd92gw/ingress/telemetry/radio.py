@@ -91,7 +91,7 @@ class BaRadio(BaPort[BaRadioSettings]):
 
     def packet_received(self, link: RadioLink, packet: AirPacket) -> None:
         if not packet.good:
-            self.suspicions.damaged(packet.message)
+            self.suspicions.damaged(packet.message, self.stamp())
             return
         self.suspicions.good(packet.message)
         message, station = RadioMessage.decode(packet.message, self.settings.byte_order), self.station

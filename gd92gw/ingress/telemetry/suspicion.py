@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from gd92gw.ingress.telemetry.board import Board
 from gd92gw.ingress.telemetry.messages import HEAD, Kind, RadioMessage, Unit
@@ -14,43 +15,69 @@ WAIT = 2.0
 LIMIT = 64
 
 
-class Suspicions:
-    """``tell`` is called with the unit that each seems to be from, unless a good copy of it is heard."""
+class Suspicion(NamedTuple):
+    """``heard`` is the time, for people to read."""
 
-    def __init__(self, node: INode, board: Board, tell: Callable[[Unit, bytes], None]) -> None:
+    due: float
+    octets: bytes
+    heard: str
+
+    @property
+    def unit(self) -> Unit:
+        return RadioMessage.decode(self.octets).source
+
+
+class Suspicions:
+    """``tell`` is called with each, unless a good copy of it is heard.  Those that wait outlast a power cut."""
+
+    def __init__(self, node: INode, port: int, board: Board, tell: Callable[[Suspicion], None]) -> None:
         self._clock = node.reactor
+        self._memory = node.memory
+        self._key = f"ba suspicions {port}"
         self._board = board
         self._tell = tell
-        self._waiting: deque[tuple[float, bytes]] = deque()
+        self._waiting: list[Suspicion] = []
         self._good: deque[tuple[float, bytes]] = deque(maxlen=LIMIT)
         self._timer = Timer(node.reactor, self._judge)
+
+    def start(self) -> None:
+        """Those that the last run left have waited long enough."""
+        for octets, heard in self._memory.recall(self._key) or []:
+            self._waiting.append(Suspicion(0, bytes.fromhex(octets), heard))
+        self.judge_all()
 
     def good(self, octets: bytes) -> None:
         """``octets`` are a radio message and whatever check came with it."""
         if _looks_like_alarm(octets):
             self._good.append((self._clock.seconds(), octets))
+            self._keep([it for it in self._waiting if not _one_byte_apart(it.octets, octets)])
 
-    def damaged(self, octets: bytes) -> None:
-        if _looks_like_alarm(octets):
-            self._waiting.append((self._clock.seconds(), octets))
-            self._timer.ensure(WAIT)
+    def damaged(self, octets: bytes, heard: str) -> None:
+        now = self._clock.seconds()
+        copies = (good for when, good in self._good if when >= now - WAIT and _one_byte_apart(octets, good))
+        if _looks_like_alarm(octets) and not any(copies):
+            self._keep([*self._waiting, Suspicion(now + WAIT, octets, heard)])
             if len(self._waiting) > LIMIT:
                 self._judge()
 
-    def stop(self) -> None:
+    def judge_all(self) -> None:
         """No good copy can come now."""
         while self._waiting:
             self._judge()
 
     def _judge(self) -> None:
-        when, octets = self._waiting.popleft()
-        self._timer.stop()
-        if self._waiting:
-            self._timer.start(self._waiting[0][0] + WAIT - self._clock.seconds())
-        unit = RadioMessage.decode(octets).source
-        copied = any(heard >= when - WAIT and _one_byte_apart(octets, good) for heard, good in self._good)
-        if not (copied or self._board.in_distress_episode(unit)) and self._board.episodes.heard("suspicion", unit):
-            self._tell(unit, octets)
+        oldest, *rest = self._waiting
+        self._keep(rest)
+        if not self._board.in_distress_episode(oldest.unit) and self._board.episodes.heard("suspicion", oldest.unit):
+            self._tell(oldest)
+
+    def _keep(self, waiting: list[Suspicion]) -> None:
+        self._waiting = waiting
+        self._memory.remember(self._key, [[it.octets.hex(), it.heard] for it in waiting] or None)
+        if waiting:
+            self._timer.start(waiting[0].due - self._clock.seconds())
+        else:
+            self._timer.stop()
 
 
 def _looks_like_alarm(octets: bytes) -> bool:

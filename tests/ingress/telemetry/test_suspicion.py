@@ -46,6 +46,26 @@ class SuspicionTests(HostTestCase):
         self.advance(20)
         self.assertEqual(set(self.told()), {POSSIBLE})
 
+    def test_a_kill_loses_none_and_control_is_told_when_it_was_heard(self):
+        self.send(damaged(HOST_ALARM))
+        for _ in range(2):
+            self.advance(0.1)
+            self.gw.kill()
+            self.advance(600)
+            self.gw.start()
+            self.advance(5)
+        (text,) = self.texts()
+        self.assertRegex(text, f"^BA {POSSIBLE};.* UNIT 250/1234 .*; HEARD 2026-12-20 03:15:00;")
+
+    def test_a_kill_does_not_bring_back_one_that_had_a_good_copy(self):
+        self.send(damaged(HOST_ALARM) + HOST_ALARM)
+        self.advance(0.1)
+        self.gw.kill()
+        self.advance(600)
+        self.gw.start()
+        self.advance(5)
+        self.assertEqual(self.told(), ["DISTRESS"])
+
     def test_one_after_a_logoff_is_new(self):
         for _ in range(2):
             self.send(damaged(HOST_ALARM))
