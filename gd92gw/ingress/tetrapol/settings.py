@@ -17,6 +17,7 @@ from gd92gw.plain import Between, Invalid, Parsed
 from gd92gw.settings import AgentTypeSetting, Duration
 
 _SPOKEN = (Form.INTERRUPT_REQUEST, Form.TEXT_MESSAGE, Form.INCIDENT_NOTIFICATION)
+_FOLLOW_UP = Row(2, (Form.TEXT_MESSAGE, Form.INTERRUPT_REQUEST))
 
 
 @frozen(kw_only=True, slots=False)
@@ -46,9 +47,9 @@ class ManagedSystem(OsiSettings):
 class TetrapolSettings(IngressSettings):
     rows = SUPERVISION | {
         "emergency": Row(1, _SPOKEN),
-        "emergency_caller": Row(2, (Form.TEXT_MESSAGE, Form.INTERRUPT_REQUEST)),
-        "emergency_cell": Row(2, (Form.TEXT_MESSAGE, Form.INTERRUPT_REQUEST)),
-        "emergency_ended": Row(2, (Form.TEXT_MESSAGE, Form.INTERRUPT_REQUEST)),
+        "emergency_caller": _FOLLOW_UP,
+        "emergency_cell": _FOLLOW_UP,
+        "emergency_ended": _FOLLOW_UP,
         "dispatcher_call": Row(2, _SPOKEN[:2]),
         "presence": Row(3, (Form.RESOURCE_STATUS, Form.TEXT_MESSAGE)),
     }

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from attrs import frozen
@@ -12,6 +13,8 @@ from gd92gw.ingress.tetrapol.phases import CallEnd, CallStart, Registration, rea
 TICKET_CLASS = 0x700B
 CALLS, REGISTRATIONS = 0x33, 0x35
 START, END = 0, 2
+#: A call has two or three phases.  Of a report that claims thousands, only this many are read ahead.
+READ_AHEAD = 64
 
 _SHAPES = {
     b"rfsi": rb"[\0-\x09][\0-\x99]{4}",
@@ -84,8 +87,9 @@ class _Reader:
             end = cursor.position + length
             for _ in range(cursor.unpack("2xH")[0]):
                 number, count = cursor.unpack("HxH")
-                phases = list(self._phases(count))
-                yield from self._calls((switch, number), phases) if instance == CALLS else self._registrations(phases)
+                phases = self._phases(count)
+                while some := list(islice(phases, READ_AHEAD)):
+                    yield from self._calls((switch, number), some) if instance == CALLS else self._registrations(some)
             cursor.take_up_to(max(end - cursor.position, 0))
 
     def salvage(self) -> Iterator[Call]:

@@ -2,13 +2,14 @@
 
 from datetime import UTC, datetime
 from random import Random
+from unittest.mock import patch
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gd92gw.ingress.tetrapol.octets import Cell, Unreadable, ticket_time
-from gd92gw.ingress.tetrapol.phases import Dialled
-from gd92gw.ingress.tetrapol.tickets import Call, read_tickets
+from gd92gw.ingress.tetrapol.phases import Dialled, read_end
+from gd92gw.ingress.tetrapol.tickets import READ_AHEAD, Call, read_tickets
 from tests.ingress.tetrapol import samples as s
 from tests.ingress.tetrapol.samples import NOBODY, A, B, block, call, end, phase, start, ticket, x
 from tests.support.cases import TestCase
@@ -112,6 +113,12 @@ class DamageTests(TestCase):
             ([phase(2, end()[3:-1])], ["750-1-01-1FF"]),
         ):
             self.assertEqual(emergencies(call(*phases)), callers)
+
+    def test_thousands_of_phases_are_read_only_as_they_are_wanted(self):
+        with patch("gd92gw.ingress.tetrapol.tickets.read_end", wraps=read_end) as reading:
+            found = read_tickets(call(*[end()] * 3500))
+            next(found)
+            self.assertEqual((reading.call_count, len(list(found))), (READ_AHEAD, 3499))
 
     def test_the_largest_counts_stop_when_the_octets_do(self):
         tickets, problem = read(s.EMERGENCY[:20] + b"\xff" * 60_000)
