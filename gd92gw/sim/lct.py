@@ -6,7 +6,7 @@ from typing import Any
 from attrs import frozen
 from twisted.internet.defer import Deferred, succeed
 
-from gd92gw.ingress.lct.frames import MAX_PAYLOAD
+from gd92gw.ingress.lct.frames import MAX_PAYLOAD, Checksum
 from gd92gw.ingress.lct.link import LctLink
 from gd92gw.plain import Invalid
 from gd92gw.sim.farend import FarEnd
@@ -18,6 +18,7 @@ class TerminalSettings(SimLineSettings):
     """``payloads`` are sent once, when the link first connects."""
 
     payloads: tuple[bytes, ...] = ()
+    checksum: Checksum = "after-doubling"
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -34,7 +35,7 @@ class Terminal(FarEnd[TerminalSettings]):
         self._unsent = list(settings.payloads)
 
     def build(self) -> LctLink:
-        return LctLink(self, self.reactor, self.settings.line.byte_time)
+        return LctLink(self, self.reactor, self.settings.line.byte_time, self.settings.checksum)
 
     def link_changed(self, link: LctLink, fault: str) -> None:
         if not fault:

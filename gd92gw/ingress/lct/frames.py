@@ -1,6 +1,7 @@
 """The link's frames (PAS 8.3.2.1).  There is no I/O here, and no clock."""
 
 from enum import Enum, IntEnum, auto
+from typing import Literal
 
 from attrs import field, frozen
 
@@ -8,6 +9,9 @@ from gd92gw.gd92.envelope import bcc
 
 DLE, ETX = 0x10, 0x03
 MAX_PAYLOAD = 768
+
+#: The PAS allows the checksum to be taken either side of the doubling of DLEs.
+Checksum = Literal["after-doubling", "before-doubling"]
 
 
 class Code(IntEnum):
@@ -28,20 +32,23 @@ class Frame:
     number: int = 0
     payload: bytes = field(default=b"", repr=False)
 
-    def encode(self) -> bytes:
-        """The checksum covers the octets as they are sent, doubled DLEs included."""
+    @property
+    def body(self) -> bytes:
         body = bytes([self.code, self.number] if self.code in (Code.DATA, Code.ACQ_DATA) else [self.code])
         if self.code is Code.DATA:
             body += len(self.payload).to_bytes(2, "little") + self.payload
-        sent = b"\x10" + body.replace(b"\x10", b"\x10\x10") + b"\x10\x03"
-        return sent + bytes([bcc(sent)])
+        return body
+
+    def encode(self, checksum: Checksum = "after-doubling") -> bytes:
+        doubled = self.body.replace(b"\x10", b"\x10\x10")
+        check = bcc(bytes([DLE, *(doubled if checksum == "after-doubling" else self.body), DLE, ETX]))
+        return bytes([DLE, *doubled, DLE, ETX, check])
 
 
-def _checked(body: bytes, checksum: int) -> Frame | None:
+def _checked(body: bytes, check: int, checksum: Checksum) -> Frame | None:
     """A frame is good if it is just what its fields would be sent as."""
     frame = Frame(Code(body[0]), int.from_bytes(body[1:2]), body[4:])
-    sent = b"\x10" + body.replace(b"\x10", b"\x10\x10") + bytes([DLE, ETX, checksum])
-    return frame if frame.encode() == sent else None
+    return frame if frame.body == body and frame.encode(checksum)[-1] == check else None
 
 
 class _State(Enum):
@@ -55,7 +62,8 @@ class _State(Enum):
 class Deframer:
     """Frames with errors are ignored."""
 
-    def __init__(self) -> None:
+    def __init__(self, checksum: Checksum = "after-doubling") -> None:
+        self._checksum = checksum
         self._state = _State.BETWEEN
         self._body = bytearray()
 
@@ -69,7 +77,7 @@ class Deframer:
     def _take(self, octet: int) -> Frame | None:
         state, frame = self._state, None
         if state is _State.CHECKSUM:
-            frame = _checked(bytes(self._body), octet)
+            frame = _checked(bytes(self._body), octet, self._checksum)
             # If the checksum itself was lost, this octet starts the next frame.
             self._state = _State.STARTING if frame is None and octet == DLE else _State.BETWEEN
         elif state is _State.BODY and octet == DLE:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from twisted.internet.defer import Deferred, succeed
 from twisted.internet.interfaces import IReactorTime
 
-from gd92gw.ingress.lct.frames import Code, Deframer, Frame
+from gd92gw.ingress.lct.frames import Checksum, Code, Deframer, Frame
 from gd92gw.lines.protocol import LineProtocol
 from gd92gw.timers import Timer
 
@@ -28,10 +28,11 @@ class LinkOwner(Protocol):
 class LctLink(LineProtocol):
     """While it is not ``linked``, it keeps asking to connect."""
 
-    def __init__(self, owner: LinkOwner, clock: IReactorTime, byte_time: float) -> None:
+    def __init__(self, owner: LinkOwner, clock: IReactorTime, byte_time: float, checksum: Checksum) -> None:
         super().__init__(clock, byte_time)
         self._owner = owner
-        self._deframer = Deframer()
+        self._checksum = checksum
+        self._deframer = Deframer(checksum)
         self.linked = False
         self._queue: deque[tuple[bytes, Deferred[bool]]] = deque()
         self._sends = self._number = self._expected = 0
@@ -63,7 +64,7 @@ class LctLink(LineProtocol):
         self._stall_timer.start(STALL)
         for frame in self._deframer.feed(data):
             if frame.code is Code.CNX:
-                self.answer(Frame(Code.ACQ_CNX).encode()).addCallback(lambda _: self._link())
+                self.answer(Frame(Code.ACQ_CNX).encode(self._checksum)).addCallback(lambda _: self._link())
             elif not self.linked:
                 if frame.code is Code.ACQ_CNX:
                     self._link()
@@ -76,7 +77,7 @@ class LctLink(LineProtocol):
                 result.callback(True)
 
     def _data(self, frame: Frame) -> None:
-        acknowledgement = Frame(Code.ACQ_DATA, (frame.number + 1) % 256).encode()
+        acknowledgement = Frame(Code.ACQ_DATA, (frame.number + 1) % 256).encode(self._checksum)
         if frame.number == self._expected:
             self._expected, self._received_any = (frame.number + 1) % 256, True
             self.answer(acknowledgement, self._owner.payload_received(frame.payload))
@@ -108,7 +109,7 @@ class LctLink(LineProtocol):
     def _transmit(self) -> None:
         self._sends += 1
         frame = Frame(Code.DATA, self._number, self._queue[0][0]) if self.linked else Frame(Code.CNX)
-        self._timer.start(self.write(frame.encode()) + ACK_TIMEOUT)
+        self._timer.start(self.write(frame.encode(self._checksum)) + ACK_TIMEOUT)
 
     def _timed_out(self) -> None:
         if self._sends > REPEATS:

@@ -9,14 +9,13 @@ from gd92gw.gd92 import Reason
 from gd92gw.gd92.codes import AgentType
 from gd92gw.gd92.messages import SupplierMessage
 from gd92gw.gd92.reasons import Refused
-from gd92gw.ingress.base import Ingress, Tidings
-from gd92gw.ingress.events import SUPERVISION, Form, IngressSettings, Row
-from gd92gw.ingress.lct.frames import MAX_PAYLOAD
+from gd92gw.ingress.base import Tidings
+from gd92gw.ingress.events import SUPERVISION, Form, Row
+from gd92gw.ingress.lct.frames import MAX_PAYLOAD, Checksum
 from gd92gw.ingress.lct.link import LctLink
+from gd92gw.ingress.line import LineIngress, LineIngressSettings
 from gd92gw.ingress.supervision import Watch
 from gd92gw.interfaces import INode
-from gd92gw.lines.descriptions import LineSettings
-from gd92gw.lines.keeping import keep_open
 from gd92gw.settings import AgentTypeSetting, Duration
 from gd92gw.ua.requests import Request
 
@@ -26,18 +25,15 @@ CONNECTION_LIMIT = 4
 
 
 @frozen(kw_only=True, slots=False)
-class LctSettings(LineSettings, IngressSettings):
+class LctSettings(LineIngressSettings):
     rows = SUPERVISION | {"payload": Row(4, (Form.SUPPLIER_MESSAGE, Form.TEXT_MESSAGE))}
 
     agent_type: AgentTypeSetting = AgentType.USER_4
+    checksum: Checksum = "after-doubling"
     silence_timeout: Duration = 10
 
-    def __attrs_post_init__(self) -> None:
-        LineSettings.__attrs_post_init__(self)
-        IngressSettings.__attrs_post_init__(self)
 
-
-class Lct(Ingress[LctSettings]):
+class Lct(LineIngress[LctSettings]):
     settings_class = LctSettings
 
     def __init__(self, node: INode, settings: LctSettings) -> None:
@@ -46,26 +42,18 @@ class Lct(Ingress[LctSettings]):
         self._links: list[LctLink] = []
         self._watch = Watch(self, SOURCE, settings.silence_timeout)
         self._watch.setServiceParent(self)
-        self._line = keep_open(node.reactor, settings, self._build_link, self._watch.down, self.call_refused)
-        self._line.setServiceParent(self)
+        self.keep_line(self._build_link, self._watch.down)
         self.handle(SupplierMessage, self._to_terminal)
 
-    def reset(self, hardware: bool) -> None:
-        if hardware:
-            self._line.reopen_device()
-
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {
-            "status": "on-line" if self._link else "off-line-fault",
-            "line": str(self.settings.line),
-        }
+        return super().describe() | {"status": "on-line" if self._link else "off-line-fault"}
 
     def _build_link(self) -> LctLink:
         self._links = [link for link in self._links if link.open]
         idle = [link for link in self._links if link is not self._link]
         for link in idle[: 1 - CONNECTION_LIMIT]:
             link.close("too many connections are open")
-        self._links.append(LctLink(self, self.node.reactor, self.settings.line.byte_time))
+        self._links.append(LctLink(self, self.node.reactor, self.settings.line.byte_time, self.settings.checksum))
         return self._links[-1]
 
     def link_changed(self, link: LctLink, fault: str) -> None:

@@ -9,8 +9,9 @@ from twisted.python.failure import Failure
 
 from gd92gw.gd92.codes import AgentType
 from gd92gw.gd92.messages import IncidentNotification
-from gd92gw.ingress.base import Ingress, Tidings
-from gd92gw.ingress.events import SUPERVISION, Form, IngressSettings, Row
+from gd92gw.ingress.base import Tidings
+from gd92gw.ingress.events import SUPERVISION, Form, Row
+from gd92gw.ingress.line import LineIngress, LineIngressSettings
 from gd92gw.ingress.openaccess import mapping, signals
 from gd92gw.ingress.openaccess.accounts import Accounts
 from gd92gw.ingress.openaccess.connections import Connections
@@ -19,8 +20,6 @@ from gd92gw.ingress.openaccess.link import OpenAccessLink
 from gd92gw.ingress.openaccess.reports import Reports
 from gd92gw.ingress.openaccess.signals import Function, Signal, Unreadable, first
 from gd92gw.interfaces import INode
-from gd92gw.lines.descriptions import LineSettings
-from gd92gw.lines.keeping import keep_open
 from gd92gw.plain import Parsed
 from gd92gw.records import Entry, Outcome
 from gd92gw.settings import AgentTypeSetting, Duration
@@ -33,26 +32,22 @@ REPEAT_WINDOW = 60.0
 
 
 @frozen(kw_only=True, slots=False)
-class OpenAccessSettings(LineSettings, IngressSettings):
+class OpenAccessSettings(LineIngressSettings):
     rows = SUPERVISION | {
         "alarm": Row(2, (Form.INCIDENT_NOTIFICATION, Form.TEXT_MESSAGE)),
         "test": Row(5),
         "unreadable": Row(2),
     }
 
-    agent_type: AgentTypeSetting = AgentType.USER_1
     set_in_place: ClassVar[tuple[str, ...]] = ("accounts",)
 
+    agent_type: AgentTypeSetting = AgentType.USER_1
     accounts: Annotated[Accounts | None, Parsed(Accounts.read)] = None
     #: Section 8 promises a heartbeat every two minutes.
     heartbeat_timeout: Duration = 150
 
-    def __attrs_post_init__(self) -> None:
-        LineSettings.__attrs_post_init__(self)
-        IngressSettings.__attrs_post_init__(self)
 
-
-class OpenAccess(Ingress[OpenAccessSettings]):
+class OpenAccess(LineIngress[OpenAccessSettings]):
     settings_class = OpenAccessSettings
 
     def __init__(self, node: INode, settings: OpenAccessSettings) -> None:
@@ -60,8 +55,7 @@ class OpenAccess(Ingress[OpenAccessSettings]):
         self._links = Connections(node.reactor, settings.heartbeat_timeout)
         self._reports = Reports(node, self.number, self._links.best)
         self._silence = Timer(node.reactor, self._silent)
-        self._line = keep_open(node.reactor, settings, self._build_link, self._line_failed, self.call_refused)
-        self._line.setServiceParent(self)
+        self.keep_line(self._build_link, self._line_failed)
 
     def startService(self) -> None:
         self._silence.start(self.settings.heartbeat_timeout)
@@ -71,13 +65,9 @@ class OpenAccess(Ingress[OpenAccessSettings]):
         self._silence.stop()
         return super().stopService()
 
-    def reset(self, hardware: bool) -> None:
-        if hardware:
-            self._line.reopen_device()
-
     def describe(self) -> dict[str, Any]:
         status = "off-line-fault" if not self._links.best() else "on-line" if self._silence.running else "silent"
-        return super().describe() | {"status": status, "line": str(self.settings.line)}
+        return super().describe() | {"status": status}
 
     def settled(self, entry: Entry, plan: Plan) -> None:
         if entry.outcome is Outcome.ACCEPTED and entry.envelope.type == IncidentNotification.type:

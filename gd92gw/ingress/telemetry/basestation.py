@@ -33,7 +33,7 @@ class BaseStation:
         self._board = board
         self.unit = unit
         self._transmitter = transmitter
-        self._contact_period = contact_period
+        self.contact_period = contact_period
         self._note = note
         self._contacted: dict[Unit, float] = {}
         self._invited_in_distress: set[Unit] = set()
@@ -46,7 +46,7 @@ class BaseStation:
                 self._recall(wearer.unit)
             if wearer.test == "running":
                 self._contact(wearer.unit)
-        if self._contact_period:
+        if self.contact_period:
             self._timer.start(1)
 
     def stop(self) -> None:
@@ -87,7 +87,7 @@ class BaseStation:
         now, own = self._node.reactor.seconds(), [wearer.unit for wearer in self._board.logged_on(self.unit)]
         self._contacted = {unit: self._contacted.get(unit, now) for unit in own}
         for unit, contacted in self._contacted.items():
-            if now >= contacted + self._contact_period and not self._transmitter.sending(Kind.CONTACT_REQUEST, unit):
+            if now >= contacted + self.contact_period and not self._transmitter.sending(Kind.CONTACT_REQUEST, unit):
                 self._contact(unit)
 
     def _contact(self, unit: Unit) -> None:

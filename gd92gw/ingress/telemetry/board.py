@@ -16,6 +16,8 @@ _FROM_BASE = frozenset({Kind.LOGON_ACK, Kind.ALARM_ACK, Kind.WITHDRAW_ACK, Kind.
 _FROM_UNIT = frozenset(
     {Kind.LOGON, Kind.LOGOFF, Kind.ALARM, Kind.TDU_DATA, Kind.WITHDRAW, Kind.ENG_DATA, Kind.TDU_STATUS}
 )
+#: What a unit sends for the primary functions of JCDD/40 4(2) to 4(5).
+_PRIMARY = frozenset({Kind.LOGON, Kind.LOGOFF, Kind.ALARM, Kind.WITHDRAW, Kind.ACK})
 
 
 class Reporter(Protocol):
@@ -89,6 +91,8 @@ class Board:
     def _from_unit(self, wearer: Wearer, message: RadioMessage, tell: Tell) -> None:
         if "elapsed" in message.data:
             wearer.activated = self._steady_now() - message.number("elapsed")
+        if message.kind in _PRIMARY:
+            wearer.signalled = self._now()
         # A unit addresses a base only once it has logged on there, which may not have been heard.
         addressed = message.destination.real and message.kind not in (Kind.ACK, Kind.LOGON, Kind.LOGOFF)
         if addressed and not self.episodes.current("left", wearer.unit):

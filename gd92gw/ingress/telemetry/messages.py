@@ -57,25 +57,6 @@ class TduFlags(IntFlag):
     TDU_ALARM = 0x02
 
 
-class PortableStatus(IntFlag):
-    LOGON_TX = 0x0001
-    LOGON_ACK = 0x0002
-    ALARM_TX = 0x0004
-    ALARM_ACK_AUTOMATIC = 0x0008
-    ALARM_ACK_MANUAL = 0x0010
-    WITHDRAW_TX = 0x0020
-    WITHDRAW_ACK_AUTOMATIC = 0x0040
-    WITHDRAW_ACK_MANUAL = 0x0080
-    EVACUATE_RX = 0x0100
-    RECALL_RX = 0x0200
-    RECALL_ACK = 0x0400
-    PRE_ALARM = 0x0800
-    LOGOFF_TX = 0x1000
-    LOGOFF_ACK = 0x2000
-    DISCONNECT_RX = 0x4000
-    DISCONNECT_ACK = 0x8000
-
-
 class Unit(NamedTuple):
     """A portable unit or a base station, written ``250/1234``."""
 

@@ -10,8 +10,9 @@ from gd92gw.gd92 import Envelope
 from gd92gw.gd92.codes import RequestCode
 from gd92gw.gd92.message import Message
 from gd92gw.gd92.messages import IncidentNotification, InterruptRequest, LogUpdate
-from gd92gw.ingress.base import Ingress, Tidings
+from gd92gw.ingress.base import Tidings
 from gd92gw.ingress.events import Form
+from gd92gw.ingress.line import LineIngress
 from gd92gw.ingress.supervision import Watch
 from gd92gw.ingress.telemetry import incident
 from gd92gw.ingress.telemetry.board import Board
@@ -22,7 +23,6 @@ from gd92gw.ingress.telemetry.suspicion import Suspicion, Suspicions
 from gd92gw.ingress.telemetry.units import Listed
 from gd92gw.ingress.telemetry.wearers import Wearer
 from gd92gw.interfaces import Attention, INode
-from gd92gw.lines.keeping import keep_open
 from gd92gw.lines.protocol import LineProtocol
 
 S = TypeVar("S", bound=BaSettings)
@@ -37,7 +37,7 @@ CONNECTION_LIMIT = 4
 _VITAL = frozenset({Kind.ALARM, Kind.WITHDRAW, Kind.EVACUATE})
 
 
-class BaPort(Ingress[S]):
+class BaPort(LineIngress[S]):
     source: ClassVar[str]
 
     def __init__(self, node: INode, settings: S) -> None:
@@ -49,8 +49,7 @@ class BaPort(Ingress[S]):
         self._must_commit = False
         self._watch = Watch(self, self.source, settings.silence_timeout)
         self._watch.setServiceParent(self)
-        self._line = keep_open(node.reactor, settings, self.build_link, self._watch.down, self.call_refused)
-        self._line.setServiceParent(self)
+        self.keep_line(self.build_link, self._watch.down)
 
     def build_link(self) -> LineProtocol:
         raise NotImplementedError
@@ -78,17 +77,9 @@ class BaPort(Ingress[S]):
     def carried(self, envelope: Envelope) -> None:
         self.incident.carried(envelope)
 
-    def reset(self, hardware: bool) -> None:
-        if hardware:
-            self._line.reopen_device()
-
     def describe(self) -> dict[str, Any]:
         status = "on-line" if self.links else "off-line-fault"
-        return super().describe() | {
-            "status": status,
-            "line": str(self.settings.line),
-            "incident": self.incident.number,
-        }
+        return super().describe() | {"status": status, "incident": self.incident.number}
 
     def calls_for_attention(self) -> Iterable[Attention]:
         """The sounds are those of JCDD/40 2(10)."""

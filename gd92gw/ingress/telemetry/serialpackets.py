@@ -19,12 +19,9 @@ class Type(IntEnum):
 
 
 class Identity(IntEnum):
-    """The first three and the fifth pass between a portable unit and its telemetry data unit."""
+    """The others pass only between a portable unit and its telemetry data unit."""
 
-    GET_STATUS = 1
-    PUT_STATUS = 2
     SET_TIME = 3
-    GET_DATA = 5
     RADIO_SENT = 6
     RADIO_RECEIVED = 7
 

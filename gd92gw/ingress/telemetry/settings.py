@@ -7,10 +7,10 @@ from attrs import Factory, frozen
 
 from gd92gw.gd92.codes import AgentType
 from gd92gw.gd92.entities import Callsign
-from gd92gw.ingress.events import SUPERVISION, Form, IngressSettings, Row
+from gd92gw.ingress.events import SUPERVISION, Form, Row
+from gd92gw.ingress.line import LineIngressSettings
 from gd92gw.ingress.telemetry.messages import ByteOrder
 from gd92gw.ingress.telemetry.units import Directory
-from gd92gw.lines.descriptions import LineSettings
 from gd92gw.plain import Invalid, Parsed, unknown
 from gd92gw.settings import AgentTypeSetting, Duration
 
@@ -53,13 +53,13 @@ class Scale:
 
 
 @frozen(kw_only=True, slots=False)
-class BaSettings(LineSettings, IngressSettings):
+class BaSettings(LineIngressSettings):
     rows = SUPERVISION | {name: row for name, (_, row) in EVENTS.items()}
+
+    set_in_place: ClassVar[tuple[str, ...]] = ("units", "callsign")
 
     agent_type: AgentTypeSetting = AgentType.USER_3
     callsign: Callsign = "BA"
-    set_in_place: ClassVar[tuple[str, ...]] = ("units", "callsign")
-
     units: Annotated[Directory | None, Parsed(Directory.read)] = None
     byte_order: ByteOrder = "little"
     readings: Mapping[str, Scale] = Factory(dict)
@@ -68,7 +68,6 @@ class BaSettings(LineSettings, IngressSettings):
     silence_timeout: Duration = 10
 
     def __attrs_post_init__(self) -> None:
-        LineSettings.__attrs_post_init__(self)
-        IngressSettings.__attrs_post_init__(self)
+        super().__attrs_post_init__()
         for name in self.readings.keys() - READINGS:
             raise Invalid(unknown("reading", name, READINGS), "readings", name)

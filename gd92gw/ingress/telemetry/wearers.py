@@ -44,7 +44,11 @@ class Recall:
 
 @define
 class Wearer:
-    """Times are dates, for people to read.  ``port`` last heard it, and ``readings`` are raw."""
+    """
+    Times are dates, for people to read.  ``port`` last heard it, and ``readings`` are raw.
+
+    ``signalled`` is its last message of a primary function (JCDD/40 2(8)(h)), and ``heard`` its last of any kind.
+    """
 
     unit: Unit
     port: int
@@ -59,6 +63,7 @@ class Wearer:
     recall: Recall | None = None
     lost: bool = False
     test: str = ""
+    signalled: float | None = None
 
     @property
     def unacknowledged(self) -> bool:

@@ -29,6 +29,17 @@ class FrameTests(TestCase):
         for octets, frame in FRAMES.items():
             self.assertEqual((frame.encode(), Deframer().feed(x(octets))), (x(octets), [frame]))
 
+    def test_the_checksum_may_be_taken_before_dles_are_doubled(self):
+        for octets, frame, alike in (
+            ("10 30 10 03 33", Frame(Code.CNX), True),
+            ("10 32 00 02 00 10 10 41 10 03 62", Frame(Code.DATA, 0, b"\x10A"), False),
+            ("10 32 00 02 00 10 10 10 10 10 03 33", Frame(Code.DATA, 0, b"\x10\x10"), True),
+            ("10 33 10 10 10 03 20", Frame(Code.ACQ_DATA, 16), False),
+        ):
+            self.assertEqual(frame.encode("before-doubling"), x(octets))
+            self.assertEqual(Deframer("before-doubling").feed(x(octets)), [frame])
+            self.assertEqual(Deframer().feed(x(octets)), [frame] * alike)
+
     def test_a_frame_with_an_error_is_ignored_and_the_next_is_read(self):
         for bad in (
             x("10 30 10 03 34"),

@@ -105,6 +105,16 @@ class LinkTests(LctTestCase):
         self.assertEqual(self.network.getDelayedCalls(), [])
 
 
+class ChecksumTests(LctTestCase):
+    def test_the_one_that_is_set_is_sent_and_no_other_is_accepted(self):
+        self.terminal = RawPeer(self.network, 6013).listen()
+        self.start('connect = "tcp:127.0.0.1:6013"\nchecksum = "before-doubling"')
+        frame = x("10 32 00 01 00 10 10 10 03 20")
+        self.assertEqual((self.ask(ACQ_CNX + data(0, 0x10)), self.ask(frame)), (b"", ack(1)))
+        self.send(b"\x10")
+        self.assertEqual((self.terminal.take_data(), self.payloads()), (frame, [b"\x10"]))
+
+
 class ListeningTests(LctTestCase):
     def setUp(self):
         super().setUp()

@@ -127,6 +127,13 @@ class EvacuationTests(BaseTestCase):
         self.ack(7, m.RECALL)
         self.assertEqual((self.sent(60), self.board()["unacknowledged"]), ([], []))
 
+    def test_a_recall_is_for_one_unit_and_is_reported_unanswered_after_the_third(self):
+        self.log_on(7, 8)
+        self.act("recall", 7, confirm=True)
+        self.assertEqual((self.sent(4.8), self.told("BA NO ACKNOWLEDGEMENT")), ([(m.RECALL, 7)] * 3, []))
+        self.assertEqual((set(self.sent(3)), len(self.told("BA NO ACKNOWLEDGEMENT"))), ({(m.RECALL, 7)}, 1))
+        self.assertEqual(self.board()["unacknowledged"], ["250/7"])
+
     def test_a_recall_carries_on_after_a_kill(self):
         self.log_on(7, 8)
         self.act("evacuate", confirm=True)
@@ -180,6 +187,17 @@ class ContactTests(BaseTestCase):
             self.hear(7, m.TDU_DATA, to=to)
             self.advance(8)
             self.assertEqual(self.wearer(7)["test"], result)
+
+    def test_a_test_alarms_nobody(self):
+        self.log_on(7)
+        told = len(self.mobs.received)
+        self.act("test", 7)
+        self.hear(7, m.TDU_DATA)
+        self.assertEqual((self.sent(10), len(self.mobs.received)), ([(m.CONTACT, 7)], told))
+        self.assertEqual(list(self.gw.node.ports[12].calls_for_attention()), [])
+
+    def test_the_board_shows_the_period(self):
+        self.assertEqual([port["contact_period"] for port in self.board()["ports"]], [20])
 
     def test_a_test_carries_on_after_a_kill(self):
         self.log_on(7)
@@ -247,6 +265,21 @@ class AttentionTests(BaseTestCase):
         first = board["wearers"][0]
         self.assertEqual((board["logged_on"], first["elapsed"]), (4, 65))
         self.assertAlmostEqual(board["time"] - first["distress"]["time"], 5, places=2)
+
+    def test_the_board_has_the_time_of_the_last_signal_which_telemetry_is_not(self):
+        self.log_on(7)
+        for kind, data, signals in (
+            (m.ALARM, MANUAL, True),
+            (m.TDU_DATA, b"", False),
+            (m.WITHDRAW, b"", True),
+            (m.ACK, [m.RECALL], True),
+            (m.ENG_DATA, b"", False),
+        ):
+            before = self.wearer(7)["signalled"]
+            self.advance(10)
+            self.hear(7, kind, data)
+            now, row = self.board()["time"], self.wearer(7)
+            self.assertEqual((row["heard"], row["signalled"]), (now, now if signals else before), kind)
 
     def test_a_unit_that_is_logged_on_nowhere_is_reported_and_gets_only_the_ack(self):
         for unit, signal, heading in ((7, m.ALARM, "BA DISTRESS"), (8, m.WITHDRAW, "BA WITHDRAWAL")):

@@ -71,6 +71,10 @@ class WearerTests(BoardTestCase):
         steps = [from_unit(8, bytes([0, 0, bits])) for bits in (1, 1, 3, 2, 0, 2)]
         self.assertEqual(self.play(*steps), ["TDU ALARM"] * 3)
 
+    def test_the_meaning_of_each_alert_bit(self):
+        told = [self.play(from_unit(13), from_unit(13, bytes([0, 1 << bit]))) for bit in range(8)]
+        self.assertEqual(told, [["LOW BATTERY"], ["LOW BATTERY"], ["LOW PRESSURE OR TDU LINK FAILED"], *[[]] * 5])
+
     def test_a_warning_does_not_outlast_a_logoff(self):
         low = from_unit(8, b"\0\4")
         self.assertEqual(self.play(low, LOGOFF, low).count("LOW PRESSURE OR TDU LINK FAILED"), 2)

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from gd92gw.config import read_config
 from gd92gw.tomlfile import ConfigError
 from tests.ingress.telemetry.modem import ALARM, BASE, LOGON, PREAMBLE, RadioTestCase, packet
@@ -76,6 +78,15 @@ class SendingTests(RadioTestCase):
         first, second = self.modem.sent
         self.assertEqual(first.data[:6].hex(), "031500201226")
         self.assertEqual(second.data[:6].hex(), f"0315{int(second.time):02}201226")
+
+    def test_the_time_is_the_nodes_as_it_has_been_set_and_follows_summer_time(self):
+        self.start(BASE)
+        self.gw.node.set_local_time(datetime(2027, 3, 28, 0, 59, 59))
+        self.act("invite", 7)
+        self.advance(3)
+        self.assertEqual(
+            [sent.data[:2].hex() + sent.data[3:6].hex() for sent in self.modem.sent], ["0059280327", "0200280327"]
+        )
 
     def test_its_own_packets_from_a_repeater_are_ignored(self):
         self.start(BASE)

@@ -42,6 +42,12 @@ class TransmitterTests(TestCase):
         self.clock.advance(1)
         self.assertEqual((self.kinds(), self.gaps()), (order, [0.1, 0.1, 0.2, 0.2]))
 
+    def test_a_contact_request_gives_way_to_an_order_and_to_the_ack(self):
+        order = [Kind.EVACUATE, Kind.ACK, Kind.RECALL, Kind.CONTACT_REQUEST, Kind.LOGON_ACK]
+        self.start(*reversed(order))
+        self.clock.advance(1)
+        self.assertEqual(self.kinds(), order)
+
     def test_nothing_queues_in_a_slow_line(self):
         self.busy = 0.24
         self.start(Kind.ACK, Kind.RECALL, Kind.LOGON_ACK)
