@@ -219,6 +219,9 @@ class BaseStationTests(ConsoleCase):
         page.press("Reject", second)
         page.press("Invite", second)
         page.sees("2 logged on")
+        page.sees("Contact every 60 s")
+        page.find(f"{first}/td[contains(., 'signal')]//time")
+        self.assertRegex(page.text("main button"), r"(?s)Recall.*Recall.*Evacuate all\s*$")
 
         page.press("Recall", first)
         page.sees("Sound the evacuation alarm of unit 250/1001?", "dialog")

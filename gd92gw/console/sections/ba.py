@@ -7,6 +7,7 @@ from attrs import frozen
 from gd92gw.config.console import Role
 from gd92gw.console.problems import Problem
 from gd92gw.console.requests import Caller, get, post
+from gd92gw.console.sections.ports import ports_of
 from gd92gw.gd92.entities import Word32
 from gd92gw.ingress.telemetry.basestation import BaseStation, NotAllowed
 from gd92gw.ingress.telemetry.board import Board
@@ -44,7 +45,7 @@ class BoardOperations:
 
     @property
     def _ports(self) -> list[BaPort[Any]]:
-        return [port for port in self._node.ports.values() if isinstance(port, BaPort)]
+        return ports_of(self._node, BaPort)
 
     @get("ba")
     def board(self) -> dict[str, Any]:
@@ -60,6 +61,7 @@ class BoardOperations:
                     "callsign": port.settings.callsign,
                     "incident": port.incident.number,
                     "base": str(station.unit) if (station := _station(port)) else None,
+                    "contact_period": station.contact_period if station else None,
                     "on_line": bool(port.links),
                 }
                 for number, port in ports.items()

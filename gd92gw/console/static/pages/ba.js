@@ -55,12 +55,13 @@ function buttons(wearer, base) {
 }
 
 export function ba(main) {
-  const [summary, board] = [h("div", { class: "stack" }), h("section", { class: "folding board" })];
+  const [summary, board, everyone] = [h("div", { class: "stack" }), h("section", { class: "folding board" }), h("div", { class: "row everyone" })];
   const setIncident = ({ incident }) => post("ba/acts", { act: "incident", incident: incident ? Number(incident) : null });
   main.append(
     section("Entry control board", summary,
       may("operator") && form(setIncident, label("Incident number", input("incident", { type: "number", min: 0, max: 4294967295 })), h("button", {}, "Set"))),
-    board);
+    // Each wearer's Recall is offered before the evacuation of all (JCDD/40 2(2)).
+    board, everyone);
   const evacuate = (port) => async () =>
     (await confirmed("Sound the evacuation alarm of EVERY wearer?", "Evacuate all")) && post("ba/acts", { act: "evacuate", port: port.number, confirm: true });
   return async () => {
@@ -70,12 +71,18 @@ export function ba(main) {
       now.ports.map((port) => h("div", { class: "row middle" },
         h("strong", {}, `${port.callsign}, port ${port.number}`), port.on_line ? state("good", "on line") : state("bad", "LINE DOWN"),
         h("span", {}, port.incident == null ? "No incident number" : `Incident ${port.incident}`), h("span", {}, `${now.logged_on} logged on`),
-        port.base && [action("Invite logons", () => post("ba/acts", { act: "invite", port: port.number })), action("Evacuate all", evacuate(port), { class: "danger" })])),
+        port.base && [
+          h("span", {}, port.contact_period ? `Contact every ${port.contact_period} s` : "No automatic contact"),
+          action("Invite logons", () => post("ba/acts", { act: "invite", port: port.number })),
+        ])),
       now.unacknowledged.length > 0 && state("bad", `Not acknowledged by ${now.unacknowledged.join(", ")}`));
+    const stations = now.ports.filter((port) => port.base);
+    show(everyone, stations.map((port) => action(stations.length > 1 ? `Evacuate all at base ${port.base}` : "Evacuate all", evacuate(port), { class: "danger" })));
     show(board, table(["State", "Wearer", "Readings", "In use", "Last heard", ""], now.wearers, (it) => [
       states(it, bases.get(it.port)), [h("strong", { class: "long" }, it.name), h("div", {}, it.unit), dim(it.callsign)],
       Object.entries(it.shown).filter((entry) => !unused(entry)).map(reading),
-      it.elapsed != null && minutes(it.elapsed), `${minutes(Math.max(now.time - it.heard, 0))} ago`, buttons(it, bases.get(it.port)),
+      it.elapsed != null && minutes(it.elapsed),
+      [`${minutes(Math.max(now.time - it.heard, 0))} ago`, it.signalled != null && h("div", {}, dim("signal "), time(it.signalled))], buttons(it, bases.get(it.port)),
     ], { empty: "No wearer has been heard.", key: (it) => it.unit, urgent: (it) => Boolean(it.distress || it.withdrawal || it.lost || (it.recall && !it.recall.acknowledged)) }));
   };
 }
