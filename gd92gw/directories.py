@@ -5,7 +5,6 @@ import difflib
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,6 +18,12 @@ V = TypeVar("V")
 
 _DELIMITERS = ",;\t|"
 _FORMULA_ERROR = re.compile(r"#N/A|#[A-Z/0_]+[!?]|#{3,}|Err:[0-9]{3}")
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,18})(?:[.,]00?)?")
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
+_PUNCTUATED = re.compile(r"[1-9][0-9]{0,2}(?:[\s.,'\u2019][0-9]{3})+(?:[.,]00?)?")
+#: Both are ways to make a spreadsheet keep leading zeros.
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([0-9].*)""")
+_NOT_IN_A_NAME = re.compile(r"[\W_]+")
 
 
 def read_directory(
@@ -36,7 +41,7 @@ def read_directory(
     found: dict[K, V] = {}
     lines: dict[K, int] = {}
     for line, row in _rows(path, required, optional):
-        with _on_line(path, line):
+        try:
             for name in required:
                 if not row[name]:
                     raise ValueError(f"{name} is empty")
@@ -46,6 +51,8 @@ def read_directory(
             key, value = entry(row)
             if found.setdefault(key, value) != value:
                 raise ValueError(f"{key} is also on line {lines[key]}, with other values")
+        except ValueError as error:
+            raise _on_line(path, line, error) from None
         lines.setdefault(key, line)
     return found
 
@@ -58,7 +65,7 @@ def cell(row: Mapping[str, str], name: str, parse: Callable[[str], V]) -> V:
 
 def whole_number(value: str, low: int, high: int) -> int:
     """A spreadsheet may have given it decimal places.  Three could as well be thousands, so they are refused."""
-    digits = re.fullmatch(r"\+?([0-9]{1,18})(?:[.,]00?)?", value)
+    digits = _WHOLE_NUMBER.fullmatch(value)
     if not digits or not low <= int(digits[1]) <= high:
         raise ValueError(f"{value!r} is not a whole number from {low} to {high}, written without separators")
     return int(digits[1])
@@ -83,19 +90,15 @@ def callsign(value: str) -> str:
 
 def identifier(value: str) -> str:
     """Refuse a long number that a spreadsheet has rounded or punctuated, since it would never match."""
-    if re.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+", value):
+    if _ROUNDED.fullmatch(value):
         raise ValueError(f"a spreadsheet has rounded this to {value}; format the column as text and retype it")
-    if re.fullmatch(r"[1-9][0-9]{0,2}(?:[\s.,'\u2019][0-9]{3})+(?:[.,]00?)?", value):
+    if _PUNCTUATED.fullmatch(value):
         raise ValueError(f"{value!r} has thousands separators; format the column as text and retype it without them")
     return value
 
 
-@contextmanager
-def _on_line(path: Path, line: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{path}, line {line}: {error}") from None
+def _on_line(path: Path, line: int, cause: object) -> ValueError:
+    return ValueError(f"{path}, line {line}: {cause}")
 
 
 def _split(path: Path, source: str, delimiter: str, first: int, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
@@ -112,17 +115,17 @@ def _split(path: Path, source: str, delimiter: str, first: int, *, strict: bool)
             line = first + reader.line_num
     except csv.Error as error:
         if strict:
-            raise ValueError(f"{path}, line {line}: a quotation mark is out of place ({error})") from None
+            raise _on_line(path, line, f"a quotation mark is out of place ({error})") from None
 
 
 def _trim(value: str) -> str:
-    value = re.sub("[\ufeff\u200b]", "", value).strip()
-    # Both are ways to make a spreadsheet keep leading zeros.
-    return re.sub(r"""^="(.*)"$|^'([0-9].*)$""", lambda kept: kept[1] or kept[2] or "", value)
+    value = value.replace("\ufeff", "").replace("\u200b", "").strip()
+    kept = _KEPT_AS_TEXT.fullmatch(value)
+    return (kept[1] or kept[2] or "") if kept else value
 
 
 def _name(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", heading.casefold())
+    return _NOT_IN_A_NAME.sub("", heading.casefold())
 
 
 def _find_header(path: Path, source: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
@@ -161,14 +164,17 @@ def _rows(path: Path, required: Sequence[str], optional: Sequence[str]) -> Itera
     source = text.read_file(path)
     delimiter, header_line, names = _find_header(path, source, required)
     columns = {column: _name(column) for column in (*required, *optional)}
-    with _on_line(path, header_line):
+    try:
         _check_header(names, list(columns))
+    except ValueError as error:
+        raise _on_line(path, header_line, error) from None
+    first_is_read = names[0] in columns.values()
     for line, cells in _split(path, source, delimiter, header_line, strict=True):
-        if _is_comment(cells, names[0] in columns.values()) or list(map(_name, cells)) == names:
+        is_header = _name(cells[0]) == names[0] and list(map(_name, cells)) == names
+        if is_header or _is_comment(cells, first_is_read):
             continue
         if any(cells[len(names) :]):
-            raise ValueError(
-                f"{path}, line {line}: there are more cells than columns; put quotes round any that holds {delimiter!r}"
-            )
+            advice = f"put quotes round any that holds {delimiter!r}"
+            raise _on_line(path, line, f"there are more cells than columns; {advice}")
         row = dict(zip(names, cells, strict=False))
         yield line, {column: row.get(name, "") for column, name in columns.items()}

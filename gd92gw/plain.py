@@ -7,8 +7,8 @@ error carries the path to the key at fault.
 
 import difflib
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from enum import Enum, Flag
 from functools import cache
 from keyword import iskeyword
@@ -35,16 +35,20 @@ class Invalid(ValueError):
         return f"{keys}: {self.reason}" if keys else self.reason
 
 
-@contextmanager
-def within(*path: str | int) -> Iterator[None]:
-    """Blame ``path`` for any ValueError."""
-    try:
-        yield
-    except Invalid as error:
-        error.path = (*path, *error.path)
-        raise
-    except ValueError as error:
-        raise Invalid(str(error), *path) from error
+class within:
+    """Blame ``path`` for any ValueError.  It is entered for each value of a file, so a generator would be too slow."""
+
+    def __init__(self, *path: str | int) -> None:
+        self._path = path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Invalid):
+            error.path = (*self._path, *error.path)
+        elif isinstance(error, ValueError):
+            raise Invalid(str(error), *self._path) from error
 
 
 @attrs.frozen
@@ -94,6 +98,7 @@ def notes(hint: Any) -> tuple[Any, ...]:
     return get_args(hint)[1:] if get_origin(hint) is Annotated else ()
 
 
+@memoized
 def keys_of(cls: type) -> dict[str, Any]:
     """The keys that a file may give for a class, with their types.  The attribute ``from_`` is the key ``from``."""
     return {name.rstrip("_"): hint for name, hint in declared(cls).items() if DERIVED not in notes(hint)}
@@ -173,8 +178,13 @@ def _load_class(cls: Any, data: object, folder: Path) -> Any:
     return _expect(cls, data)
 
 
+@memoized
+def _spellings(cls: type[Enum]) -> dict[str, Enum]:
+    return {spelling(member): member for member in cls.__members__.values()}
+
+
 def _load_enum(cls: type[Enum], data: object) -> Enum:
-    names = {spelling(member): member for member in cls.__members__.values()}
+    names = _spellings(cls)
     if isinstance(data, str) and (name := data.lower().replace("_", "-")) in names:
         return names[name]
     if isinstance(data, str) and issubclass(cls, Flag):

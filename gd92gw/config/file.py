@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from attrs import evolve, frozen
 
-from gd92gw import tomlfile
+from gd92gw import text, tomlfile
 from gd92gw.config.console import ConsoleSettings
 from gd92gw.config.neighbours import Neighbour, Neighbours
 from gd92gw.gd92 import AddressRange, Node
@@ -53,9 +53,12 @@ class Config:
     node: NodeSettings
     ports: tuple[tuple[IPortKind, PortSettings], ...]
     console: ConsoleSettings | None = None
+    #: About the encoding of the files that it was read from.
+    doubts: tuple[str, ...] = ()
 
     def warnings(self) -> Iterator[str]:
         """What is allowed, but is unlikely to be meant."""
+        yield from self.doubts
         for _, port in self.ports:
             yield from (
                 f"port {port.number}: {warning}"
@@ -90,6 +93,14 @@ class Config:
 
 def read_config(path: Path, kinds: Mapping[str, IPortKind] | None = None) -> Config:
     """Read and check a file and its directories, or raise `ConfigError`."""
+    with text.gathering_doubts() as doubts:
+        try:
+            return evolve(_read(path, kinds), doubts=tuple(doubts))
+        except tomlfile.ConfigError as error:
+            raise tomlfile.ConfigError(".  ".join([str(error), *doubts])) from None
+
+
+def _read(path: Path, kinds: Mapping[str, IPortKind] | None) -> Config:
     folder = path.absolute().parent
     with tomlfile.reading(path) as document:
         file: _File = load(_File, document, folder)

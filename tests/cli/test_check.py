@@ -30,6 +30,17 @@ kind = "open-access"
 connect = "serial:alarm-line:baud=9600"
 accounts = "accounts.csv"
 """
+FOREIGN = [
+    ("Склад", "cp1251"),
+    ("Αποθήκη", "cp1253"),
+    ("Szkoła", "cp1250"),
+    ("消防局", "gbk"),
+    ("王伟", "gbk"),
+    ("東京", "cp932"),
+    ("ホテル", "cp932"),
+    ("소방서", "cp949"),
+]
+GARBLED = "the encoding seems to be neither UTF-8 nor Windows-1252, so its letters are garbled; save the file as UTF-8"
 
 
 class CheckTests(TestCase):
@@ -73,6 +84,38 @@ class CheckTests(TestCase):
     def test_an_error_in_a_directory_names_both_files(self):
         (self.folder / "accounts.csv").write_text("account,alarm_ref\n1,x\n")
         self.assertRegex(self.check(1), r"gateway.toml, line \d+: port 10: accounts: .*accounts.csv, line 2: alarm_ref")
+
+    def name_a_site(self, name, encoding, ref=2):
+        source = f"account,alarm_ref,premises\r\n1,1,Mill\r\n2,{ref},{name}\r\n"
+        (self.folder / "accounts.csv").write_bytes(source.encode(encoding))
+
+    def test_a_directory_in_another_code_page_draws_a_warning(self):
+        for name, encoding in FOREIGN:
+            self.name_a_site(name, encoding)
+            self.assertIn(f"warning: {self.folder}/accounts.csv, line 3: {GARBLED}\n", self.check(), encoding)
+            for unicode in "utf-8", "utf-16":
+                self.name_a_site(name, unicode)
+                self.assertNotIn("warning", self.check())
+
+    def test_western_text_in_windows_1252_draws_none(self):
+        for name in (
+            "Café £5",
+            "St John\u2019s \u2013 “Éire”…",
+            "Estação",
+            "Größe 20m² ½",
+            "«\xa0Été\xa0»",
+            "Ó Súilleabháin",
+        ):
+            self.name_a_site(name, "cp1252")
+            self.assertNotIn("warning", self.check(), name)
+
+    def test_an_error_in_a_garbled_file_names_the_encoding_too(self):
+        self.name_a_site("Склад", "cp1251", ref="нет")
+        self.assertRegex(self.check(1), f"is not a whole number.*accounts.csv, line 3: {GARBLED}")
+
+    def test_the_file_itself_in_another_code_page_draws_a_warning(self):
+        self.file.write_bytes(FILE.replace("[node]", '[node]\ncontact = "Дежурный"').encode("cp1251"))
+        self.assertIn(f"warning: {self.file}, line 3: {GARBLED}\n", self.check())
 
     def test_it_shows_where_the_non_volatile_table_differs_but_no_hash(self):
         hashed = PasswordHash.of("FIRE", 10)
