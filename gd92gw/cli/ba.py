@@ -9,12 +9,10 @@ from typing import Any
 
 import click
 
-from gd92gw.cli.client import Client, config_option, with_client
+from gd92gw.cli.client import Client, config_option, state_dir_of, with_client
 from gd92gw.cli.tables import table
-from gd92gw.config import read_state_dir
 from gd92gw.export import CsvWriter
 from gd92gw.store.queries import events_named
-from gd92gw.tomlfile import ConfigError
 
 #: The help for each act on one unit, and what it prints.  Only the board can say that a unit has answered.
 _UNIT_ACTS = {
@@ -110,15 +108,13 @@ def name(client: Client, **arguments: Any) -> None:
 @config_option
 def log(config: Path, since: datetime | None) -> None:
     """Print the timed log as CSV.  The gateway need not be running."""
+    state_dir = state_dir_of(config)
     try:
-        state_dir = read_state_dir(config)
         events = events_named(state_dir, "ba ", since.timestamp() if since else 0)
         writer = CsvWriter(sys.stdout.write, ["time", "port", "event", "detail", "bytes"])
         for event in events:
             when = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="milliseconds")
             writer.row([when, event.port, event.name.removeprefix("ba "), event.summary, event.raw.hex(" ")])
-    except ConfigError as error:
-        raise click.ClickException(str(error)) from None
     except sqlite3.Error as error:
         raise click.ClickException(f"cannot read the journal in {state_dir}: {error}") from None
 

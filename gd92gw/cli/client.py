@@ -31,16 +31,13 @@ class Client:
         return document
 
     def stream(self, method: str, path: str, body: object = None) -> Iterator[Any]:
-        return map(json.loads, self.lines(method, path, body))
+        """An answer that fails part of the way through ends with a line that says why."""
+        for document in map(json.loads, self.lines(method, path, body)):
+            if isinstance(document, dict) and document.keys() == {"error"}:
+                raise click.ClickException(inert(document["error"]))
+            yield document
 
     def lines(self, method: str, path: str, body: object = None) -> Iterator[bytes]:
-        """An answer of any type that fails part of the way through ends with a line that says why."""
-        for line in self._lines(method, path, body):
-            if line.startswith(b'{"error":') and (document := json.loads(line)).keys() == {"error"}:
-                raise click.ClickException(inert(document["error"]))
-            yield line
-
-    def _lines(self, method: str, path: str, body: object) -> Iterator[bytes]:
         try:
             with (
                 closing(StateFolder(self.state_dir)) as folder,
@@ -61,8 +58,10 @@ class Client:
                 yield from filter(None, [rest])
         except (FileNotFoundError, ConnectionRefusedError):
             raise click.ClickException(f"no gateway is running with {self.state_dir} as its state folder") from None
-        except http.client.IncompleteRead:
-            raise click.ClickException("the gateway has stopped") from None
+        except (http.client.IncompleteRead, ConnectionResetError):
+            raise click.ClickException(
+                "the answer is cut short: the gateway has stopped, or its log says why"
+            ) from None
         except (OSError, ValueError, http.client.HTTPException) as error:
             raise click.ClickException(f"cannot talk to {self.state_dir / SOCKET_NAME}: {error}") from None
 
@@ -88,6 +87,13 @@ config_option = click.option(
 )
 
 
+def state_dir_of(config: Path) -> Path:
+    try:
+        return read_state_dir(config)
+    except ConfigError as error:
+        raise click.ClickException(str(error)) from None
+
+
 def with_client(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command ``--config`` and ``--json``, and pass it a `Client` in their place."""
 
@@ -95,10 +101,6 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--json", "want_json", is_flag=True, help="Print JSON.")
     @wraps(command)
     def run(config: Path, want_json: bool, **arguments: Any) -> None:
-        try:
-            state_dir = read_state_dir(config)
-        except ConfigError as error:
-            raise click.ClickException(str(error)) from None
-        command(Client(state_dir, want_json), **arguments)
+        command(Client(state_dir_of(config), want_json), **arguments)
 
     return run

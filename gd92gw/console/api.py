@@ -19,6 +19,8 @@ from gd92gw.console.requests import Caller, Handler
 from gd92gw.plain import load, spelling
 from gd92gw.ua.management.remote import Failed
 
+CSV, NDJSON = "text/csv; charset=utf-8", "application/x-ndjson"
+
 
 @implementer(IPushProducer)
 class _Pace:
@@ -64,11 +66,22 @@ class Api(Resource):
         except Exception as error:
             status, words = self._explain(error)
             if not gone:
-                if not request.startedWriting:
-                    request.setResponseCode(status)
-                request.write(json.dumps({"error": words}).encode() + b"\n")
-        if not gone:
-            request.finish()
+                self._fail(request, status, words)
+        else:
+            if not gone:
+                request.finish()
+
+    def _fail(self, request: Request, status: int, why: str) -> None:
+        if not request.startedWriting:
+            request.setResponseCode(status)
+        elif request.responseHeaders.getRawHeaders("content-type") == [CSV]:
+            # A file has no place for an error, and must not look whole.  So its transfer fails.
+            self.log.warn("an export was cut short: {why}", why=why)
+            transport: Any = request.transport
+            transport.abortConnection()
+            return
+        request.write(json.dumps({"error": why}).encode() + b"\n")
+        request.finish()
 
     def _explain(self, error: Exception) -> tuple[int, str]:
         if isinstance(error, Problem | Failed):
@@ -105,8 +118,9 @@ class Api(Resource):
             raise
 
     def _find(self, request: Request) -> tuple[Handler, dict[str, Any]]:
-        for handler in self._operations.handlers:
-            found = handler.declaration.pattern.fullmatch(request.path.decode("latin-1"))
+        path = request.path.decode("latin-1")
+        for handler in self._operations.handlers(path.removeprefix("/api/").split("/")[0]):
+            found = handler.declaration.pattern.fullmatch(path)
             if found and handler.declaration.method.encode() == request.method:
                 return handler, {name: int(number) for name, number in found.groupdict().items()}
         raise Problem(404, "there is no such request")
@@ -119,10 +133,7 @@ class Api(Resource):
                 async for line in lines:
                     self._identify(request)
                     if not request.startedWriting:
-                        request.setHeader(
-                            b"content-type",
-                            "text/csv; charset=utf-8" if isinstance(line, str) else "application/x-ndjson",
-                        )
+                        request.setHeader("content-type", CSV if isinstance(line, str) else NDJSON)
                     request.write((line if isinstance(line, str) else json.dumps(line) + "\n").encode())
                     if pace.paused:
                         await pace.paused

@@ -2,21 +2,28 @@
 
 import json
 import re
+import subprocess
+import sys
 
 from twisted.internet.defer import Deferred
 
+from gd92gw.console.operations import PORT_SECTIONS
 from tests.console.browsing import ROLES, ConsoleTestCase
-from tests.support.processes import ROOT
+from tests.support.cases import TestCase
+from tests.support.processes import ENVIRONMENT, PATIENCE, ROOT
 
 DOCUMENTED = dict(re.findall(r"^\| `(\w+ /api/\S+)` \| (\w+) \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
 FOLLOW = "GET /api/journal/follow"
 
 
 class RequestTests(ConsoleTestCase):
+    def declarations(self):
+        return [handler.declaration for word in ("", *PORT_SECTIONS) for handler in self.operations.handlers(word)]
+
     def test_each_is_documented_with_its_role(self):
         declared = {
             f"{it.method} " + re.sub(r"\(.*?\)", "N", it.pattern.pattern).replace("\\", ""): it.role.name.lower()
-            for it in (handler.declaration for handler in self.operations.handlers)
+            for it in self.declarations()
         }
         self.assertEqual(declared, DOCUMENTED)
 
@@ -29,7 +36,7 @@ class RequestTests(ConsoleTestCase):
             self.assertLessEqual(set(found[len(refused) :]), {200, 400, 404, 409}, line)
 
     def test_every_post_is_an_action_beyond_a_viewer(self):
-        posts = [it.declaration for it in self.operations.handlers if it.declaration.method == "POST"]
+        posts = [it for it in self.declarations() if it.method == "POST"]
         self.assertEqual({(bool(it.action), it.role.name == "VIEWER") for it in posts}, {(True, False)})
 
     def test_actions_and_their_failures_are_journalled(self):
@@ -115,3 +122,12 @@ class RequestTests(ConsoleTestCase):
         exchange = self.begin("POST /api/reload", self.log_in("administrator"))
         reloading.cancel()
         self.assertEqual(exchange.read().status, 503)
+
+
+class ImportTests(TestCase):
+    def test_a_start_does_not_wait_for_port_kinds_that_the_file_may_not_use(self):
+        argv = [sys.executable, "-c", "import sys, gd92gw.tap; print(*sys.modules)"]
+        loaded = subprocess.check_output(argv, env=ENVIRONMENT, text=True, timeout=PATIENCE).split()
+        self.assertIn("gd92gw.console.operations", loaded)
+        unwanted = "gd92gw.ingress.", "gd92gw.ua.fallback", "gd92gw.ua.appliance"
+        self.assertEqual([name for name in loaded if name.startswith(unwanted)], [])

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sqlite3
 import sys
 from contextlib import closing
 from subprocess import PIPE, Popen
@@ -10,7 +11,9 @@ from time import time
 from click.testing import CliRunner
 
 from gd92gw.cli.main import main
-from gd92gw.records import Event
+from gd92gw.gd92 import Address, Envelope
+from gd92gw.gd92.messages import TextMessage
+from gd92gw.records import Entry, Event, Keeper, Outcome
 from gd92gw.store.database import Database
 from tests.support.cases import TestCase
 from tests.support.processes import ENVIRONMENT, PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually
@@ -40,6 +43,23 @@ class JournalTests(TestCase):
 
     def assertEnds(self, process, status):
         self.assertEqual((process.wait(PATIENCE), process.stderr.read()), (status, b""))
+
+    def test_an_export_that_fails_part_of_the_way_through_does_not_look_whole(self):
+        self.gateway = Twistd(self, CONFIG.format(Server(self).line))
+        text = Envelope.around(TextMessage(1, 1, "HELLO"), Address.parse("250:2:1"), [Address.parse("250:1:7")], 1)
+        with closing(Database(self.gateway.folder / "state")) as database:
+            database.write([Entry(1, time(), 1, Keeper.ROUTER, text, {}, None, Outcome.FORWARDED, "", time())])
+            database.write([Event(number, time(), 1, "alarm", "mill", b"") for number in range(2, 300)])
+        self.gateway.start().wait_for("confidence checks passed")
+        self.assertIn("HELLO", self.run_command("journal", "--csv"))
+        with closing(sqlite3.connect(database.path)) as connection, connection:
+            connection.execute("UPDATE messages SET envelope = x'00'")
+            connection.execute("UPDATE events SET id = id + 200000 WHERE id < 300")
+        output = self.run_command("journal", "--csv", status=1)
+        self.assertIn(",mill,", output)
+        self.assertIn("the answer is cut short", output)
+        self.assertNotIn('"error"', output)
+        self.gateway.wait_for("an export was cut short: the gateway met a fault")
 
     def test_a_commissioning_visit(self):
         line = Server(self)

@@ -13,6 +13,7 @@ from gd92gw.config.console import Role
 from gd92gw.console.feeds import Feed
 from gd92gw.console.problems import Problem
 from gd92gw.console.requests import Caller, get, post
+from gd92gw.console.sections.ports import ports_of
 from gd92gw.export import CsvWriter
 from gd92gw.gd92 import Address, Envelope, Node
 from gd92gw.gd92.explain import as_json, as_lines
@@ -182,27 +183,27 @@ class JournalSearch:
         ]
         return {"event": event, "messages": messages, "steps": steps}
 
-    def _delivery(self, number: int) -> Delivery | None:
-        outboxes = (port.outbox for port in self._node.ports.values() if isinstance(port, Agent))
-        return next(filter(None, (outbox.find(number) for outbox in outboxes)), None)
+    def _pending(self, number: int) -> Delivery | None:
+        """An outbox's delivery, or None if it is the router that holds the message."""
+        outboxes = (port.outbox for port in ports_of(self._node, Agent))
+        delivery = next(filter(None, (outbox.find(number) for outbox in outboxes)), None)
+        if not (delivery or self._node.router.holds(number)):
+            raise Problem(409, f"message {number} is not pending")
+        return delivery
 
     @post("journal/{number}/resend", Role.OPERATOR, "resend message {number}")
     def resend(self, number: int) -> dict[str, Any]:
-        if delivery := self._delivery(number):
+        if delivery := self._pending(number):
             delivery.begin_round()
-        elif self._node.router.holds(number):
-            self._node.router.routes_changed()
         else:
-            raise Problem(409, f"message {number} is not pending")
+            self._node.router.routes_changed()
         return {"id": number}
 
     @post("journal/{number}/cancel", Role.OPERATOR, "cancel message {number}")
     def cancel(self, number: int, caller: Caller) -> dict[str, Any]:
         why = f"{caller.name} cancelled it"
-        if delivery := self._delivery(number):
+        if delivery := self._pending(number):
             delivery.cancel(why)
-        elif self._node.router.holds(number):
-            self._node.router.cancel(number, why)
         else:
-            raise Problem(409, f"message {number} is not pending")
+            self._node.router.cancel(number, why)
         return {"id": number}

@@ -7,6 +7,7 @@ from attrs import asdict, frozen
 from gd92gw.config.console import Role
 from gd92gw.console.problems import Problem
 from gd92gw.console.requests import Caller, get, post
+from gd92gw.console.sections.ports import first_port
 from gd92gw.gd92 import Address
 from gd92gw.gd92.codes import StatusCode
 from gd92gw.node.service import NodeService
@@ -69,10 +70,7 @@ class Desk:
 
     @property
     def _mobs(self) -> Mobs:
-        for port in self._node.ports.values():
-            if isinstance(port, Mobs):
-                return port
-        raise Problem(404, "this node has no port of the kind 'mobs'")
+        return first_port(self._node, Mobs, "mobs")
 
     def _case(self, number: int) -> Case:
         if (case := self._mobs.cases.get(number)) is None:

@@ -10,6 +10,7 @@ from gd92gw.config.console import Role
 from gd92gw.console.forms import compose, shape, typed
 from gd92gw.console.problems import Problem
 from gd92gw.console.requests import get, post
+from gd92gw.console.sections.ports import ports_of
 from gd92gw.gd92 import Address, AddressRange, Node
 from gd92gw.gd92 import entities as e
 from gd92gw.gd92.codes import ParameterTable
@@ -111,7 +112,7 @@ class Nodes:
 
     @property
     def _manager(self) -> Manager | None:
-        return next((port for port in self._node.ports.values() if isinstance(port, Manager)), None)
+        return next(iter(ports_of(self._node, Manager)), None)
 
     @property
     def _remote(self) -> Remote:

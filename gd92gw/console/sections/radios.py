@@ -6,6 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from gd92gw.console.requests import get
+from gd92gw.console.sections.ports import ports_of
 from gd92gw.ingress.tetrapol.octets import Cell
 from gd92gw.ingress.tetrapol.port import Tetrapol
 from gd92gw.node.service import NodeService
@@ -25,7 +26,7 @@ class RadioList:
     @get("radios")
     def radios(self, body: Wanted) -> dict[str, Any]:
         """Every recent emergency, those that stand first, and then the radios that were heard last."""
-        ports = [port for port in self._node.ports.values() if isinstance(port, Tetrapol)]
+        ports = ports_of(self._node, Tetrapol)
         emergencies = sorted(
             (row for port in ports for row in _emergencies(port)), key=lambda row: (row["ended"], -row["heard"])
         )

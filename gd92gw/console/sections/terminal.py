@@ -8,6 +8,7 @@ from gd92gw.config.console import Role
 from gd92gw.console.forms import compose
 from gd92gw.console.problems import Problem
 from gd92gw.console.requests import get, post
+from gd92gw.console.sections.ports import first_port
 from gd92gw.gd92.messages import TextMessage
 from gd92gw.node.service import NodeService
 from gd92gw.plain import spelling
@@ -27,10 +28,7 @@ class DataTerminal:
 
     @property
     def _mdt(self) -> Mdt:
-        for port in self._node.ports.values():
-            if isinstance(port, Mdt):
-                return port
-        raise Problem(404, "this node has no port of the kind 'mdt'")
+        return first_port(self._node, Mdt, "mdt")
 
     @get("mdt")
     def screen(self) -> dict[str, Any]:
