@@ -1,13 +1,20 @@
 """Each confidence check, failing.  That of the date is in `tests.node.test_reloading`."""
 
+import json
 import os
 import shutil
 import sqlite3
+import time
+from contextlib import closing
 
 from gd92gw.daemon import confidence
 from gd92gw.gd92 import Dialect
 from gd92gw.gd92.framing import frame
+from gd92gw.records import Memo
+from gd92gw.store.database import Database
+from tests.support.cases import TestCase
 from tests.support.nodes import NetworkTestCase, node
+from tests.support.processes import Twistd
 
 PRINTER = '[[port]]\nnumber = 5\nkind = "printer"\nconnect = "parallel:lp"'
 
@@ -62,3 +69,19 @@ class CheckTests(NetworkTestCase):
         # No file's mode refuses root, who may be running the tests.
         self.patch(os, "access", lambda path, mode: False)
         self.assertEqual(self.failures(), {"devices": f"port 5's {device} is not open to this user"})
+
+
+class StartTests(TestCase):
+    def test_a_failure_raises_an_alarm_unless_it_has_one_of_its_own(self):
+        gateway = Twistd(self, f"{node()}\n{PRINTER}")
+        with closing(Database(gateway.folder / "state")) as database:
+            database.write([Memo("from the last run", {}, time.time() + 48 * 3600)])
+        gateway.start().wait_for("3 of 5 confidence checks passed")
+        late, absent = "the date is 48 hours behind that of the last run", f"port 5's {gateway.folder}/lp is absent"
+        alarms = json.loads(gateway.command("alarms", "--json").stdout)
+        self.assertEqual(
+            [(it["port"], it["condition"], it["text"]) for it in alarms if "confidence" in it["text"]],
+            [(0, "confidence date", f"a confidence check failed: {late}")],
+        )
+        self.assertIn(f"a confidence check failed: {absent}", gateway.log())
+        self.assertIn(f"at the start, the date check failed: {late}\n", gateway.command("status").stdout)
