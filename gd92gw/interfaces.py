@@ -183,6 +183,9 @@ class IJournal(Interface):
     def when_safe(done: Callable[[bool], object], *, hurry: bool) -> None:
         """`safe`, without the cost of a Deferred.  Unless it is in a ``hurry``, a busy journal may wait a moment."""
 
+    def before_commit(prepare: Callable[[], object]) -> None:
+        """Have a commit, and call this just before it starts, or as soon as it is no longer worth waiting for."""
+
     def pending(keeper: Keeper) -> list[Entry]:
         """The messages that have no outcome yet, oldest first."""
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from importlib import import_module
+from math import inf
 from typing import Any, TypeVar
 
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
@@ -53,6 +54,40 @@ class Timer:
         self._expired()
 
 
+class Deadline:
+    """A `Timer` for what is started and lifted with every frame.  It moves its call only when that falls due."""
+
+    def __init__(self, clock: IReactorTime, expired: Callable[[], object]) -> None:
+        self._clock = clock
+        self._expired = expired
+        self._timer = Timer(clock, self._check)
+        self._due = self._checked_at = inf
+
+    def start(self, seconds: float) -> None:
+        self._due = self._clock.seconds() + seconds
+        if self._due < self._checked_at:
+            self._check_in(seconds)
+
+    def lift(self) -> None:
+        """It will not expire, but it keeps its call with the clock until that is due, or until `stop`."""
+        self._due = inf
+
+    def stop(self) -> None:
+        self._due = self._checked_at = inf
+        self._timer.stop()
+
+    def _check_in(self, seconds: float) -> None:
+        self._checked_at = self._due
+        self._timer.start(seconds)
+
+    def _check(self) -> None:
+        due, self._checked_at = self._due == self._checked_at, inf
+        if due:
+            self._expired()
+        elif self._due < inf:
+            self._check_in(self._due - self._clock.seconds())
+
+
 class Backoff:
     """Delays that double from ``first`` to ``longest``, and start again after ``calm`` seconds without one."""
 
@@ -60,7 +95,7 @@ class Backoff:
         self._clock = clock
         self._first, self._longest, self._calm = first, longest, calm
         self._delay = 0.0
-        self._calm_at = float("-inf")
+        self._calm_at = -inf
 
     def next(self) -> float:
         now = self._clock.seconds()
@@ -74,7 +109,7 @@ class Allowance:
 
     def __init__(self) -> None:
         self._used = 0.0
-        self._when = float("-inf")
+        self._when = -inf
 
     def take(self, rate: float, burst: float, now: float) -> bool:
         self._used, self._when = max(self._used - (now - self._when) * rate, 0), now

@@ -1,9 +1,11 @@
 import time
 
+from hypothesis import given
+from hypothesis import strategies as st
 from twisted.internet import reactor
 from twisted.internet.task import Clock
 
-from gd92gw.timers import Backoff, Timer, steady_reactor
+from gd92gw.timers import Backoff, Deadline, Timer, steady_reactor
 from tests.support.cases import TestCase
 
 
@@ -44,3 +46,32 @@ class TimerTests(TestCase):
     def test_the_steady_reactor_does_not_follow_the_date(self):
         self.patch(reactor, "seconds", time.time)
         self.assertIs(steady_reactor().seconds, time.monotonic)
+
+
+class DeadlineTests(TestCase):
+    @given(st.lists(st.tuples(st.sampled_from(["start", "lift", "stop", "wait"]), st.integers(0, 5))))
+    def test_it_expires_when_a_timer_would(self, steps):
+        clock, expected, found = Clock(), [], []
+        timer = Timer(clock, lambda: expected.append(clock.seconds()))
+        deadline = Deadline(clock, lambda: found.append(clock.seconds()))
+        for action, seconds in [*steps, ("wait", 6)]:
+            if action == "wait":
+                clock.pump([0, *[1] * seconds])
+            elif action == "start":
+                timer.start(seconds)
+                deadline.start(seconds)
+            else:
+                timer.stop()
+                getattr(deadline, action)()
+        self.assertEqual((found, clock.getDelayedCalls()), (expected, []), steps)
+
+    def test_it_keeps_one_call_until_it_is_stopped(self):
+        clock = Clock()
+        deadline = Deadline(clock, self.fail)
+        for _ in range(3):
+            deadline.start(10)
+            clock.advance(1)
+            deadline.lift()
+            self.assertEqual([call.getTime() for call in clock.getDelayedCalls()], [10])
+        deadline.stop()
+        self.assertEqual(clock.getDelayedCalls(), [])

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import ClassVar, Self
 
 from attrs import evolve, field, frozen
@@ -40,6 +41,11 @@ def envelope_size(head: bytes | bytearray, dialect: Dialect) -> int | None:
     """The size of the envelope that starts with ``head``, or None if no envelope can."""
     count, length = dialect.unpack_sizes(head[3] << 8 | head[4])
     return _OVERHEAD + 3 * count + length if count else None
+
+
+@lru_cache(maxsize=1024)
+def _addresses(data: bytes) -> tuple[Address, ...]:
+    return tuple(Address.decode(data[start : start + 3]) for start in range(0, len(data), 3))
 
 
 @frozen(slots=False)
@@ -96,15 +102,12 @@ class Envelope:
             raise Malformed(f"the envelope says that it is {middle + 5 + length} bytes long, not {len(data)}")
         if bcc(data):
             raise Malformed(f"the BCC is {data[-1]:02x}, but should be {bcc(data[:-1]):02x}")
-        priority, seq, number = _MIDDLE.unpack_from(data, middle)
-        envelope = cls(
-            Address.decode(data[:3]),
-            tuple([Address.decode(data[start : start + 3]) for start in range(HEAD, middle, 3)]),
-            *dialect.unpack_priority(priority),
-            *dialect.unpack_seq(seq),
-            number,
-            dialect.convert(number, data[middle + 4 : -1]),
-        )
+        packed_priority, packed_seq, number = _MIDDLE.unpack_from(data, middle)
+        priority, version = dialect.unpack_priority(packed_priority)
+        seq, ack_req = dialect.unpack_seq(packed_seq)
+        source, destinations = Address.decode(data[:3]), _addresses(data[HEAD:middle])
+        contents = dialect.convert(number, data[middle + 4 : -1])
+        envelope = cls(source, destinations, priority, version, seq, ack_req, number, contents)
         # A frame in transit is sent on, and journalled, as it came.
         vars(envelope)["_received_as"] = dialect, bytes(data)
         return envelope

@@ -81,8 +81,15 @@ class Deframer:
         return bool(self._buffer) and not self.hunting
 
     def feed(self, data: bytes) -> list[Received]:
-        if len(data) == 1 and not (self._buffer or self.hunting) and data[0] in _CONTROLS:
-            return [_CONTROLS[data[0]]]
+        # A far end awaits each answer, so a piece is nearly always one control character or one whole frame.
+        if data and not (self._buffer or self.hunting):
+            if data[0] == SOH and data[-1] == EOT:
+                try:
+                    return [Envelope.decode(data[1:-1], self.dialect)]
+                except Malformed:
+                    pass
+            elif len(data) == 1 and data[0] in _CONTROLS:
+                return [_CONTROLS[data[0]]]
         self._buffer += data
         return list(self._drain())
 

@@ -29,6 +29,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gd92gw.lines.buffers import discard_unwritten, unwritten
 from gd92gw.plain import Between
 from gd92gw.timers import Timer
 
@@ -172,16 +173,12 @@ class SerialTransport(FileDescriptor):
         return fdesc.writeToFD(self._descriptor, data)
 
     def write(self, data: bytes) -> None:
-        if self._unwritten > OUTPUT_LIMIT:
+        if unwritten(self) > OUTPUT_LIMIT:
             self.discard_output()
         super().write(data)
 
-    @property
-    def _unwritten(self) -> int:
-        return int(len(self.dataBuffer) - self.offset + self._tempDataLen)
-
     def discard_output(self) -> None:
-        self.dataBuffer, self.offset, self._tempDataBuffer, self._tempDataLen = b"", 0, [], 0
+        discard_unwritten(self)
         with suppress(OSError, termios.error):
             if self.connected and self._port.out_waiting:
                 self._port.reset_output_buffer()

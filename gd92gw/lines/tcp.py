@@ -10,6 +10,7 @@ from twisted.internet.endpoints import HostnameEndpoint, TCP4ClientEndpoint, TCP
 from twisted.internet.interfaces import IStreamClientEndpoint, IStreamServerEndpoint, ITransport
 from twisted.internet.tcp import Connection
 
+from gd92gw.lines.buffers import unwritten
 from gd92gw.lines.serialport import Baud
 from gd92gw.plain import Between, Invalid
 
@@ -99,10 +100,15 @@ def tune(transport: ITransport) -> None:
 
 def write_now(transport: Any, data: bytes) -> None:
     """Twisted would first ask the reactor whether the socket is writable, which costs more than the write."""
-    if isinstance(transport, Connection) and not (
-        transport.dataBuffer or transport._tempDataLen or transport.disconnecting
+    if (
+        isinstance(transport, Connection)
+        and transport.connected
+        and not (transport.disconnecting or unwritten(transport))
     ):
-        sent = transport.writeSomeData(data) if transport.connected else 0
-        data = data[sent:] if isinstance(sent, int) else data
+        try:
+            sent = transport.socket.send(data)
+        except OSError:
+            sent = 0  # Twisted meets the same error when it tries, and knows what each one means.
+        data = data[sent:]
     if data:
         transport.write(data)

@@ -1,7 +1,7 @@
 """What every MTA has, whatever its bearer (GD-92 5.2, C.6)."""
 
 from collections.abc import Collection, Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from attrs import asdict, frozen
@@ -49,7 +49,7 @@ class MTASettings(BorderSettings, PortSettings):
         if self.interface_status not in (MTAStatus.IDLE, MTAStatus.ON_LINE, MTAStatus.OFF_LINE_USER):
             raise Invalid("only 'on-line' and 'off-line-user' can be chosen", "interface_status")
 
-    @property
+    @cached_property
     def switched_off(self) -> bool:
         return self.interface_status is MTAStatus.OFF_LINE_USER
 

@@ -53,6 +53,8 @@ class Border:
     def outgoing(self, envelope: Envelope, neighbour: Node) -> Envelope:
         """The frame as it should go on the line, or `Forbidden`."""
         settings = self._settings()
+        if not (settings.accept or settings.send or settings.aliases):
+            return envelope
         renamed = self._rename(envelope, neighbour)
         if settings.send and not self._is_own_business(envelope) and not self._received.take_reply(renamed, neighbour):
             ruling = self._within_rate(_judge(renamed, settings.send), renamed, settings.send, self._outgoing)

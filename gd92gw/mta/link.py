@@ -31,6 +31,7 @@ _SLICE = 256
 CARRIER_POLL = 0.5
 #: What a frame costs beyond its bytes, so that a shorter queue wins between lines that are otherwise equal.
 _TURNAROUND = 0.001
+_ENQ = Control.ENQ
 
 
 class LinkOwner(Protocol):
@@ -69,6 +70,7 @@ class FramedLink(LineProtocol):
         self.heard_from = False
         self.sender = Sender(self)
         self._guarded: list[Control] = []
+        self._our_ack, self._their_ack = Control.ACK_M.to_bytes(), Control.ACK_M
         self._deframer = Deframer()
         self._unread = bytearray()
         self._unanswered = 0
@@ -144,6 +146,8 @@ class FramedLink(LineProtocol):
     def settings_changed(self) -> None:
         if self.active:
             self._deframer.dialect = self.settings.dialect
+            ours, self._their_ack = self.settings.acks()
+            self._our_ack = ours.to_bytes()
             self._verify_timer.start(0)
 
     def delay(self, envelope: Envelope) -> float:
@@ -207,23 +211,29 @@ class FramedLink(LineProtocol):
         run = 0
         with self.sender:
             for item in items:
-                run = run + 1 if type(item) is Control else 0
-                if self.active and run <= CONTROL_LIMIT:
-                    self._received(item)
-
-    def _received(self, item: Received) -> None:
-        match item:
-            case Envelope():
-                if self._guarded:
-                    self._obey_guarded()
-                if self.active:
+                if not self.active:
+                    break
+                if type(item) is Control:
+                    run += 1
+                    if run <= CONTROL_LIMIT:
+                        self._control(item)
+                    continue
+                run = 0
+                if type(item) is Envelope:
                     self._frame(item)
-            case Control() if self._guarded or item is Control.ENQ:
-                self._enq_timer.ensure(ENQ_GUARD + 4 * self.byte_time)
-                if len(self._guarded) < CONTROL_LIMIT:
-                    self._guarded.append(item)
-            case Control():
-                self._obey(item)
+                else:
+                    self._junk(item)
+
+    def _control(self, control: Control) -> None:
+        if control is not _ENQ and not self._guarded:
+            self._obey(control)
+            return
+        self._enq_timer.ensure(ENQ_GUARD + 4 * self.byte_time)
+        if len(self._guarded) < CONTROL_LIMIT:
+            self._guarded.append(control)
+
+    def _junk(self, item: Received) -> None:
+        match item:
             case Damaged(frame):
                 self._enq_timer.stop()
                 self._guarded = []
@@ -243,25 +253,27 @@ class FramedLink(LineProtocol):
             self._obey(self._guarded.pop(0))
 
     def _obey(self, control: Control) -> None:
-        if control is Control.ENQ:
-            self.answer(bytes([self.settings.acks()[0]]))
+        if control is _ENQ:
+            self.answer(self._our_ack)
             # While our own is outstanding this may be its echo, which proves nothing.
             if not self.sender.enquiring:
                 self._alive()
-        elif control is self.settings.acks()[1]:
+        elif control is self._their_ack:
             self.sender.acknowledged()
             self._alive()
 
     def _frame(self, envelope: Envelope) -> None:
+        if self._guarded:
+            self._obey_guarded()
         if self.sender.outgoing and envelope == self.sender.outgoing.envelope:
             return  # The line is echoing (GD-92 5.6.4.11).
-        if self.winding_down:
+        if self.winding_down or not self.active:
             return  # With no ACK, the far end keeps it.
         self.counters.frame_rx += 1
         self._alive()
         safe = self._owner.frame_received(self, envelope)
         self._unanswered += 1
-        self.queue_answer(self.settings.acks()[0].to_bytes(), safe, self._answered)
+        self.queue_answer(self._our_ack, safe, self._answered)
 
     def _answered(self, result: object) -> None:
         self._unanswered -= 1

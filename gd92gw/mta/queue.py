@@ -15,11 +15,11 @@ _PLACE = attrgetter("place")
 class Outgoing:
     """A frame, its bytes, and the result that its sender waits on."""
 
-    def __init__(self, envelope: Envelope, data: bytes, order: int, withdraw: Callable[["Outgoing"], None]) -> None:
+    def __init__(self, envelope: Envelope, data: bytes, order: int, withdraw: Callable[[Deferred[None]], None]) -> None:
         self.envelope = envelope
         self.data = data
         self.place = envelope.rank, order
-        self.result: Deferred[None] = Deferred(lambda _: withdraw(self))
+        self.result: Deferred[None] = Deferred(withdraw)
 
     def taken(self) -> None:
         if not self.result.called:
@@ -61,6 +61,8 @@ class FrameQueue:
         for outgoing in frames:
             outgoing.fail(TransferFailed(why))
 
-    def _withdraw(self, outgoing: Outgoing) -> None:
-        if outgoing in self.frames:
-            self.frames.remove(outgoing)
+    def _withdraw(self, result: Deferred[None]) -> None:
+        for place, outgoing in enumerate(self.frames):
+            if outgoing.result is result:
+                del self.frames[place]
+                break

@@ -9,7 +9,7 @@ from gd92gw.gd92 import Dialect, Envelope
 from gd92gw.gd92.framing import Control, frame
 from gd92gw.interfaces import TransferFailed
 from gd92gw.mta.queue import FrameQueue, Outgoing
-from gd92gw.timers import Timer
+from gd92gw.timers import Deadline
 
 if TYPE_CHECKING:
     from gd92gw.mta.link import FramedLink
@@ -46,7 +46,7 @@ class Sender:
         self._silent = False
         self._reading = False
         self._enquirers: list[Deferred[bool]] = []
-        self._timer = Timer(link.clock, self._timed_out)
+        self._timer = Deadline(link.clock, self._timed_out)
 
     def send(self, envelope: Envelope, order: int, dialect: Dialect | None = None) -> Deferred[None]:
         """A ``dialect`` overrides the link's."""
@@ -154,7 +154,7 @@ class Sender:
             self._timer.start(self._wait * SETTLING_MARGIN)
         else:
             self.state = State.IDLE
-            self._timer.stop()
+            self._timer.lift()
 
     def _timed_out(self) -> None:
         if not self._extended and (busy := self._link.far_end_busy_for()):

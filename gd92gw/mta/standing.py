@@ -138,7 +138,9 @@ class StandingMTA(MTA[S]):
         return self.settings.peers()
 
     def can_carry(self, neighbour: Node, priority: int) -> bool:
-        return neighbour == self.settings.peer and self.status is MTAStatus.ON_LINE and self.settings.carries(priority)
+        link, settings = self._sessions.current, self.settings
+        on_line = link is not None and not link.fault and not settings.switched_off
+        return on_line and neighbour == settings.peer and settings.carries(priority)
 
     def takes_route_status(self, neighbour: Node) -> bool:
         return self.settings.route_status and self._reception.border.announces and self.can_carry(neighbour, 3)
@@ -151,17 +153,17 @@ class StandingMTA(MTA[S]):
         return self._send(neighbour, self._reception.border.outgoing(envelope, neighbour), order)
 
     def _send(self, neighbour: Node, envelope: Envelope, order: int) -> Deferred[None]:
-        def failed(failure: Failure) -> Deferred[None]:
-            reconnected = self._link is not link and self.can_carry(neighbour, envelope.rank)
-            return (
-                self._send(neighbour, envelope, order)
-                if reconnected and failure.check(TransferFailed)
-                else fail(failure)
-            )
-
-        link = self._link
+        link = self._sessions.current
         assert link is not None
-        return link.sender.send(envelope, order).addErrback(failed)
+        return link.sender.send(envelope, order).addErrback(self._failed, link, neighbour, envelope, order)
+
+    def _failed(
+        self, failure: Failure, link: FramedLink, neighbour: Node, envelope: Envelope, order: int
+    ) -> Deferred[None]:
+        reconnected = self._link is not link and self.can_carry(neighbour, envelope.rank)
+        return (
+            self._send(neighbour, envelope, order) if reconnected and failure.check(TransferFailed) else fail(failure)
+        )
 
     def dialect(self, neighbour: Node) -> Dialect:
         return self.settings.dialect

@@ -31,6 +31,9 @@ class Plan:
     details: tuple[str, ...] = ()
     redacted: bool = False
 
+    def remaining(self, envelope: Envelope) -> Destinations:
+        return tuple(to for to in envelope.destinations if to not in self.done)
+
     @cached_property
     def plain(self) -> dict[str, object]:
         """Most frames need only the first key, and this is quicker than the general way."""
@@ -58,14 +61,9 @@ class Custody:
         self._details = list(plan.details)
         # A port of this node, or a twin that is held here, has only taken it into memory.
         here = node.settings.address
-        self.leaves = not plan.done and here not in [to.node for to in entry.envelope.destinations]
+        self._leaves = not plan.done and here not in [to.node for to in entry.envelope.destinations]
         #: Fires when the frame is on disk, or every next hop has taken it.
         self.safe: Deferred[None] = Deferred()
-
-    @property
-    def remaining(self) -> Destinations:
-        destinations, done = self._entry.envelope.destinations, self._plan.done
-        return tuple(address for address in destinations if address not in done) if done else destinations
 
     def parcel(self, patient: bool) -> Parcel:
         entry, plan = self._entry, self._plan
@@ -85,12 +83,16 @@ class Custody:
         if not whole:
             done = (*self._plan.done, *destinations)
             self._plan = evolve(self._plan, done=done, outcome=self._outcome, details=tuple(self._details))
-        if whole or not self.remaining:
+        if whole or not self._plan.remaining(envelope):
             self._finish()
         else:
             self._node.journal.save(evolve(self._entry, plan=self._plan.plain))
 
-    def make_safe(self, _: object = None) -> None:
+    def await_commit(self) -> None:
+        if not self.safe.called:
+            self._node.journal.when_safe(self._make_safe, hurry=not self._leaves)
+
+    def _make_safe(self, _: object = None) -> None:
         if not self.safe.called:
             self.safe.callback(None)
 
@@ -100,5 +102,5 @@ class Custody:
     def _finish(self) -> None:
         detail = "; ".join(self._details)
         self._node.journal.save(self._entry.ending(self._outcome, detail, self._node.now()))
-        if self.leaves and self._outcome is Outcome.FORWARDED:
-            self.make_safe()
+        if self._leaves and self._outcome is Outcome.FORWARDED:
+            self._make_safe()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from attrs import Factory, define, evolve
 from twisted.application.service import Service
-from twisted.internet.defer import CancelledError, Deferred, fail
+from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
@@ -108,6 +108,15 @@ class Forwarder(Service):
             self._follow(parcel, destinations, leg, start, Failure.raiseException)
         else:
             start()
+        self._keep(parcel, life)
+
+    def take_over(self, parcel: Parcel, hop: Hop, leg: Deferred[None], life: float) -> None:
+        """`forward`, for a parcel that a hop has already been given."""
+        parcel.unreported.update(parcel.envelope.destinations)
+        self._follow_hop(parcel, parcel.envelope.destinations, hop, frozenset(), leg)
+        self._keep(parcel, life)
+
+    def _keep(self, parcel: Parcel, life: float) -> None:
         if parcel.unreported:
             self.held.add(parcel)
             self._untimed[parcel] = self._node.reactor.seconds() + life
@@ -164,6 +173,14 @@ class Forwarder(Service):
         return self._routes.quickest(hops, parcel.envelope) if hops else None
 
     def _send(self, parcel: Parcel, group: Destinations, hop: Hop, tried: frozenset[Hop]) -> None:
+        envelope = parcel.envelope
+        if group != envelope.destinations:
+            envelope = evolve(envelope, destinations=group)
+        self._follow_hop(parcel, group, hop, tried, hop.carry(envelope, parcel.order))
+
+    def _follow_hop(
+        self, parcel: Parcel, group: Destinations, hop: Hop, tried: frozenset[Hop], leg: Deferred[None]
+    ) -> None:
         def failed(failure: Failure) -> None:
             why = f"{hop} failed: {failure.value}"
             if isinstance(failure.value, Forbidden):
@@ -184,13 +201,6 @@ class Forwarder(Service):
                 self._guard.fault(hop.mta, failure)
             self._route(parcel, group, tried | {hop}, why)
 
-        envelope = parcel.envelope
-        if group != envelope.destinations:
-            envelope = evolve(envelope, destinations=group)
-        try:
-            leg = hop.mta.carry(hop.neighbour, envelope, parcel.order)
-        except Exception:
-            leg = fail()
         self._follow(parcel, group, leg, lambda: self._forwarded(parcel, group, f"to {hop}"), failed)
 
     def _park(self, parcel: Parcel, group: Destinations) -> None:

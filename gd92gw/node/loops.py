@@ -74,16 +74,26 @@ class LoopDetector:
         self._clock = clock
         self._seen: OrderedDict[int, _Sighting] = OrderedDict()
 
+    def note_if_new(self, frame: Hashable, arrival: Arrival) -> bool:
+        """Returns whether it was new.  If not, nothing has changed."""
+        key, now = hash(frame), self._clock.seconds()
+        if sighting := self._seen.get(key):
+            if now - sighting.seen < WINDOW and sighting.laps < LAST_LAP:
+                return False
+            del self._seen[key]
+        self._seen[key] = _Sighting(arrival, now, now, now)
+        if len(self._seen) > MEMORY:
+            self._seen.popitem(last=False)
+        return True
+
     def judge(self, frame: Hashable, arrival: Arrival, held: bool) -> Finding:
         """``held`` means that the same frame, from the same neighbour, has not been passed on yet."""
-        key, now = hash(frame), self._clock.seconds()
-        sighting = self._seen.pop(key, None)
-        if sighting is None or now - sighting.seen >= WINDOW or sighting.laps >= LAST_LAP:
-            self._seen[key] = _Sighting(arrival, now, now, now)
-            if len(self._seen) > MEMORY:
-                self._seen.popitem(last=False)
+        if self.note_if_new(frame, arrival):
             return Finding.INNOCENT
-        self._seen[key], sighting.seen = sighting, now
+        key, now = hash(frame), self._clock.seconds()
+        self._seen.move_to_end(key)
+        sighting = self._seen[key]
+        sighting.seen = now
         if arrival.neighbour == sighting.first.neighbour:
             return sighting.repeated(now, held)
         return sighting.returned(now, held)

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby
 from math import inf
 from typing import NamedTuple
+
+from twisted.internet.defer import Deferred, fail
 
 from gd92gw.gd92 import AddressRange, Envelope, Node
 from gd92gw.gd92.entities import RoutingEntry
@@ -21,6 +23,12 @@ class Hop(NamedTuple):
 
     mta: IMTA
     neighbour: Node
+
+    def carry(self, envelope: Envelope, order: int) -> Deferred[None]:
+        try:
+            return self.mta.carry(self.neighbour, envelope, order)
+        except Exception:
+            return fail()
 
     def __str__(self) -> str:
         return _described(self.neighbour, self.mta.number)
@@ -96,11 +104,11 @@ class Routes:
     def quickest(self, hops: list[Hop], envelope: Envelope) -> Hop:
         """GD-92 4.3.4 (e)."""
 
-        def delay(hop: Hop) -> float:
-            seconds = self._guard(hop.mta, hop.mta.delay, hop.neighbour, envelope)
-            return inf if seconds is None else seconds
+        return hops[0] if len(hops) == 1 else min(hops, key=partial(self._delay, envelope))
 
-        return hops[0] if len(hops) == 1 else min(hops, key=delay)
+    def _delay(self, envelope: Envelope, hop: Hop) -> float:
+        seconds = self._guard(hop.mta, hop.mta.delay, hop.neighbour, envelope)
+        return inf if seconds is None else seconds
 
     def _find_tiers(self, destination: Node) -> list[list[Hop]]:
         places = {*self._narrow.get(destination, ()), *(at for span, at in self._wide if span.covers(destination))}

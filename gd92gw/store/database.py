@@ -126,7 +126,7 @@ class Database:
         return StartedAfresh(text)
 
 
-def _execute(connection: sqlite3.Connection, sql: str, rows: list[list[object]]) -> None:
+def _execute(connection: sqlite3.Connection, sql: str, rows: list[schema.Row]) -> None:
     """Each statement takes the interpreter's lock from the reactor, so many rows share one."""
     _, values, more = sql.partition(" VALUES ")
     shared = len(rows) - len(rows) % _ROWS_AT_ONCE if values else 0
@@ -136,7 +136,7 @@ def _execute(connection: sqlite3.Connection, sql: str, rows: list[list[object]])
     connection.executemany(sql, rows[shared:])
 
 
-def _rows(records: Iterable[Record]) -> tuple[dict[str, list[list[object]]], list[str]]:
+def _rows(records: Iterable[Record]) -> tuple[dict[str, list[schema.Row]], list[str]]:
     """One record that cannot be stored must not fail every commit from then on."""
     rows, unfit = defaultdict(list), []
     for record in records:
@@ -145,10 +145,5 @@ def _rows(records: Iterable[Record]) -> tuple[dict[str, list[list[object]]], lis
         except (ValueError, TypeError) as error:
             unfit.append(f"{type(record).__name__} {record.id} ({error})")
         else:
-            rows[sql].append([_storable(it) if type(it) is str and not it.isascii() else it for it in values])
+            rows[sql].append(values)
     return rows, unfit
-
-
-def _storable(text: str) -> str:
-    """A name from the file system can hold a lone surrogate, which UTF-8 cannot."""
-    return text.encode(errors="backslashreplace").decode()

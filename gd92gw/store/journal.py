@@ -24,6 +24,8 @@ Worker = Callable[..., Deferred[Any]]
 #: OPEN ACCESS allows a second for an answer, and GD-92 timeouts are whole seconds.
 DEADLINE = 0.5
 RETRY_INTERVAL = 2.0
+#: While the disk fails, a frame in transit has this long to reach its next hop before it is acknowledged from memory.
+HESITATION = 0.05
 #: While the disk fails, this many finished records wait for it.  Live ones are never dropped.
 BACKLOG_LIMIT = 20_000
 
@@ -61,6 +63,8 @@ class Journal(Service):
         self._waiting_since = 0.0
         self._committing: Deferred[None] | None = None
         self._waiting_on_commit: list[Callable[[bool], object]] = []
+        self._preparers: list[Callable[[], object]] = []
+        self._hesitation = Timer(clock, self._prepare)
         self._next_commit = Timer(clock, self._commit)
         self._deadline = Timer(clock, self._overdue)
         self._unwaitable = self._hurried = False
@@ -111,14 +115,32 @@ class Journal(Service):
         elif not self._unsaved and not self._committing:
             done(True)
         else:
-            if not self._waiting:
-                self._waiting_since = self._clock.seconds()
+            self._start_waiting()
             (self._waiting if self._unsaved else self._waiting_on_commit).append(done)
-            self._deadline.ensure(DEADLINE)
             if hurry and self._unsaved and not self._hurried:
                 self._hurried = True
                 if not self._committing:
                     self._next_commit.start(0)
+
+    def before_commit(self, prepare: Callable[[], object]) -> None:
+        if self._unwaitable:
+            self._hesitation.ensure(HESITATION)
+        else:
+            self._start_waiting()
+        self._preparers.append(prepare)
+        if self.running and not self._committing:
+            self._next_commit.ensure(0)
+
+    def _start_waiting(self) -> None:
+        if not (self._waiting or self._preparers):
+            self._waiting_since = self._clock.seconds()
+        self._deadline.ensure(DEADLINE)
+
+    def _prepare(self) -> None:
+        self._hesitation.stop()
+        preparers, self._preparers = self._preparers, []
+        for prepare in preparers:
+            prepare()
 
     def commit_now(self) -> bool:
         """Commit in this thread, which is for start-up alone.  Returns whether that worked."""
@@ -147,6 +169,7 @@ class Journal(Service):
 
     def stopService(self) -> Deferred[None]:
         super().stopService()
+        self._prepare()
         self._next_commit.stop()
         return ensureDeferred(self._stop())
 
@@ -176,10 +199,11 @@ class Journal(Service):
                 self._next_commit.start(rest)
             error = result.value if isinstance(result, Failure) else None
             self._finish_batch(error, timely=self._clock.seconds() - started < DEADLINE)
-            if self._unsaved and self.running:
+            if (self._unsaved or self._preparers) and self.running:
                 self._next_commit.ensure(0)
             done.callback(None)
 
+        self._prepare()
         self._worker(self._database.write, self._take_batch()).addBoth(finished)
         return done
 
@@ -210,10 +234,10 @@ class Journal(Service):
             self._dropped = 0
             self.alarms.raise_(0, "history-lost", text, momentary=True)
         waiters, self._waiting_on_commit = self._waiting_on_commit, []
-        if not self._waiting:
-            self._deadline.stop()
-        else:
+        if self._waiting or (self._preparers and not self._hesitation.running):
             self._deadline.start(self._waiting_since + DEADLINE - self._clock.seconds())
+        else:
+            self._deadline.stop()
         for waiter in waiters:
             waiter(True)
 
@@ -241,6 +265,7 @@ class Journal(Service):
         waiters, self._waiting_on_commit, self._waiting = self._waiting_on_commit + self._waiting, [], []
         for waiter in waiters:
             waiter(False)
+        self._prepare()
 
     def _bound_backlog(self) -> None:
         """Drop the oldest finished records, but not the outcome of anything that the disk may have as live."""

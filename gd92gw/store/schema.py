@@ -44,6 +44,8 @@ MIGRATIONS = (
 )
 VERSION = len(MIGRATIONS)
 
+Row = tuple[Any, ...]
+
 _NUMBERED_TABLES = ("events", "messages", "steps", "alarms")
 
 
@@ -89,34 +91,49 @@ def _plan(plan: Mapping[str, Any]) -> str:
     return plan.text if isinstance(plan, SharedPlan) else json.dumps(plan)
 
 
-def statement(record: Record) -> tuple[str, tuple[Any, ...]]:
+def _text(text: str) -> str:
+    """A name from the file system can hold a lone surrogate, which UTF-8 cannot."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def _row(*values: Any) -> Row:
+    return tuple(_text(value) if isinstance(value, str) else value for value in values)
+
+
+def statement(record: Record) -> tuple[str, Row]:
     """The SQL that saves a record.  Every envelope is redacted here, so that no password can reach the disk."""
     match record:
-        case Entry(envelope=envelope):
+        case Entry():
+            envelope = record.envelope
             return "REPLACE INTO messages VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)", (
-                *(record.id, record.time, record.port, str(record.keeper)),
-                *(envelope.redacted().encode(), _plan(record.plan), record.event),
-                *(str(record.outcome), record.detail, record.ended),
-                *(_written((envelope.source,)), _written(envelope.destinations), envelope.type),
+                record.id,
+                record.time,
+                record.port,
+                str(record.keeper),
+                envelope.redacted().encode(),
+                _plan(record.plan),
+                record.event,
+                str(record.outcome),
+                _text(record.detail),
+                record.ended,
+                _written((envelope.source,)),
+                _written(envelope.destinations),
+                envelope.type,
             )
         case Step():
             data = record.envelope.redacted().encode() if record.envelope else None
-            return "REPLACE INTO steps VALUES (?,?,?,?,?)", (
-                record.id,
-                record.time,
-                record.entry,
-                record.text,
-                data,
+            return "REPLACE INTO steps VALUES (?,?,?,?,?)", _row(
+                record.id, record.time, record.entry, record.text, data
             )
         case Event():
-            return "REPLACE INTO events VALUES (?,?,?,?,?,?)", astuple(record)
+            return "REPLACE INTO events VALUES (?,?,?,?,?,?)", _row(*astuple(record))
         case Alarm():
-            return "REPLACE INTO alarms VALUES (?,?,?,?,?,?,?,?,?,?)", astuple(record)
+            return "REPLACE INTO alarms VALUES (?,?,?,?,?,?,?,?,?,?)", _row(*astuple(record))
         case Memo(value=None):
-            return "DELETE FROM memos WHERE key = ?", (record.id,)
+            return "DELETE FROM memos WHERE key = ?", _row(record.id)
         case Memo():
             value = json.dumps(record.value)
-            return "REPLACE INTO memos VALUES (?,?,?,?)", (record.id, value, record.saved, record.expires)
+            return "REPLACE INTO memos VALUES (?,?,?,?)", _row(record.id, value, record.saved, record.expires)
 
 
 def _entry(number: int, time: float, port: int, keeper: str, envelope: bytes, plan: str, event: int | None) -> Entry:

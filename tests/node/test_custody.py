@@ -149,6 +149,7 @@ class BadDiskTests(CustodyTestCase):
         for error in (sqlite3.OperationalError("database or disk is full"), PermissionError("Read-only file system")):
             self.gw.disk.error, self.station.link_acks, self.mobs.acks = error, False, 0
             sent = [self.mobs.send(TEXT, "250:10:1") for _ in range(3)]
+            self.advance(0.051)
             self.assertEqual((self.mobs.acks, list(self.gw.alarms())), (3, [(0, "disk")]))
             self.gw.disk.error = None
             self.advance(3)
