@@ -62,6 +62,7 @@ class LineProtocol(Protocol):
         self.reopen_at_once = False
         self.why_closed = ""
         self._free_at = 0.0
+        self._put: Callable[[Any, bytes], None] = tcp.write_now
         self._answers: deque[_Answer] = deque()
         self._linger = Timer(clock, lambda: self.transport.abortConnection())
 
@@ -112,7 +113,7 @@ class LineProtocol(Protocol):
     def write(self, data: bytes) -> float:
         """Returns the seconds until the last byte will have left the line."""
         if self.open:
-            tcp.write_now(self.transport, data)
+            self._put(self.transport, data)
             for tap in self._taps:
                 tap(self, "sent", data)
         if not self.byte_time:

@@ -4,12 +4,14 @@ from typing import Any, Protocol
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
+from twisted.internet.tcp import Connection
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
 from gd92gw.gd92 import Envelope
 from gd92gw.gd92.framing import Control, Damaged, Deframer, Received, Skipped
 from gd92gw.lines.protocol import LineProtocol
+from gd92gw.mta.bursts import Burst
 from gd92gw.mta.counters import Counters
 from gd92gw.mta.linksettings import LinkSettings
 from gd92gw.mta.sender import Sender
@@ -61,9 +63,10 @@ class FramedLink(LineProtocol):
 
     _log = Logger()
 
-    def __init__(self, owner: LinkOwner, clock: IReactorTime, byte_time: float) -> None:
+    def __init__(self, owner: LinkOwner, clock: IReactorTime, byte_time: float, burst: Burst | None = None) -> None:
         super().__init__(clock, byte_time)
         self._owner = owner
+        self._burst = burst
         self.fault = "it has not started"
         self.active = self.winding_down = False
         #: Whether anything valid has ever come.
@@ -94,6 +97,8 @@ class FramedLink(LineProtocol):
 
     def connectionMade(self) -> None:
         super().connectionMade()
+        if self._burst and isinstance(self.transport, Connection):
+            self._put = self._burst.write
         self._owner.link_opened(self)
 
     def start(self, trusted: bool = True) -> None:
@@ -128,6 +133,8 @@ class FramedLink(LineProtocol):
 
     def close(self, why: str) -> None:
         if self.open:
+            if self._burst:
+                self._burst.flush()
             super().close(why)
             self.suspend(why)
 

@@ -19,6 +19,7 @@ from gd92gw.interfaces import IMTA, INode, TransferFailed
 from gd92gw.lines.descriptions import LineSettings, require_any_byte
 from gd92gw.lines.keeping import keep_open
 from gd92gw.mta.base import MTA, MTASettings
+from gd92gw.mta.bursts import Burst
 from gd92gw.mta.link import FramedLink
 from gd92gw.mta.linksettings import LinkSettings
 from gd92gw.mta.reception import Reception
@@ -174,7 +175,7 @@ class StandingMTA(MTA[S]):
     # For the link.
 
     def _build_link(self) -> FramedLink:
-        return FramedLink(self, self.node.reactor, self.settings.line.byte_time)
+        return FramedLink(self, self.node.reactor, self.settings.line.byte_time, self.node.shared(Burst))
 
     def link_opened(self, link: FramedLink) -> None:
         self._sessions.offer(link)

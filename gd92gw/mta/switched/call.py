@@ -7,6 +7,7 @@ from attrs import evolve
 from twisted.internet.defer import Deferred
 
 from gd92gw.gd92 import Envelope
+from gd92gw.mta.bursts import Burst
 from gd92gw.mta.counters import Counters
 from gd92gw.mta.link import FramedLink
 from gd92gw.mta.linksettings import LinkSettings
@@ -34,7 +35,7 @@ class Call:
         self._mta = mta
         self.placed = number is not None
         self.number = number
-        self.link = FramedLink(self, mta.node.reactor, byte_time)
+        self.link = FramedLink(self, mta.node.reactor, byte_time, mta.node.shared(Burst))
         self._extended = False
         self.link.show_to(mta.taps)
         self._hold_timer = Timer(mta.node.reactor, self._held_long_enough)
