@@ -1,6 +1,7 @@
 """Telling neighbours which nodes can be reached through this one (GD-92 4.5)."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 
 from attrs import Factory, define
 from twisted.application.service import Service
@@ -19,6 +20,8 @@ from gd92gw.ua.outbox import Outbox
 FIRST_DELAY, LONGEST_DELAY, CALM = 0.25, 4.0, 5.0
 #: An announcement that got no answer is made again after this long.
 RETRY_AFTER = 300.0
+#: Neighbours that are told in one turn of the reactor.
+AT_ONCE = 16
 
 _NONE = NodeSet()
 _EMPTY_SIZE, _RANGE_SIZE = 2, 6
@@ -54,12 +57,16 @@ class Announcer(Service):
         self._outbox = outbox
         self._told: dict[Node, _Told] = {}
         self._timer = Timer(node.reactor, self._announce)
+        self._to_consider: dict[Node, None] = {}
+        self._known = self._viable = _apart_from({})
+        self._turn_timer = Timer(node.reactor, self._take_turn)
         self._retry_timer = Timer(node.reactor, self.routes_changed)
         self._delay = Backoff(node.reactor, FIRST_DELAY, LONGEST_DELAY, CALM)
 
     def stopService(self) -> None:
         super().stopService()
         self._timer.stop()
+        self._turn_timer.stop()
         self._retry_timer.stop()
 
     def routes_changed(self) -> None:
@@ -74,20 +81,31 @@ class Announcer(Service):
             told.withdraw("the neighbour has gone, or this node was reset")
 
     def _announce(self) -> None:
-        known, viable = _apart_from(self._routes.behind()), _apart_from(self._routes.viable())
-        for neighbour in self._routes.neighbours():
+        """Those that an earlier round has not reached keep their places."""
+        self._known, self._viable = _apart_from(self._routes.behind()), _apart_from(self._routes.viable())
+        self._to_consider.update(dict.fromkeys(filter(self._routes.announceable, self._routes.neighbours())))
+        self._take_turn()
+
+    def _take_turn(self) -> None:
+        for neighbour in list(islice(self._to_consider, AT_ONCE)):
+            del self._to_consider[neighbour]
             if self._routes.announceable(neighbour):
-                ourselves = NodeSet.only(neighbour, self._node.settings.address)
-                told = self._told.setdefault(neighbour, _Told())
-                up = viable(neighbour) - ourselves
-                told.offered |= up
-                down = (known(neighbour) | told.offered) - ourselves - up
-                if up - told.up or down - told.down:
-                    told.withdraw("a newer announcement replaced it")
-                    news = {False: down - told.down, True: up - told.up}
-                    told.up, told.down = up, down
-                    for enabled, nodes in news.items():
-                        self._tell(neighbour, told, enabled, nodes)
+                self._bring_up_to_date(neighbour)
+        if self._to_consider:
+            self._turn_timer.ensure(0)
+
+    def _bring_up_to_date(self, neighbour: Node) -> None:
+        ourselves = NodeSet.only(neighbour, self._node.settings.address)
+        told = self._told.setdefault(neighbour, _Told())
+        up = self._viable(neighbour) - ourselves
+        told.offered |= up
+        down = (self._known(neighbour) | told.offered) - ourselves - up
+        if up - told.up or down - told.down:
+            told.withdraw("a newer announcement replaced it")
+            news = {False: down - told.down, True: up - told.up}
+            told.up, told.down = up, down
+            for enabled, nodes in news.items():
+                self._tell(neighbour, told, enabled, nodes)
 
     def _tell(self, neighbour: Node, told: _Told, enabled: bool, nodes: NodeSet) -> None:
         def answered(result: Result, delivery: Delivery) -> None:

@@ -55,6 +55,9 @@ class Outbox(Service):
         self._sender = sender
         self.node = sender.node
         self._pending: dict[int, Delivery] = {}
+        self._by_expendability: defaultdict[tuple[int, bool], dict[int, Delivery]] = defaultdict(dict)
+        #: The callsigns of each pending Resource_status.
+        self._statuses: dict[Delivery, frozenset[str]] = {}
         self.awaited = Awaited[Delivery](self.node.next_seq)
         self._series: dict[int, list[Delivery]] = {}
         self._queued: defaultdict[_Lane, list[int]] = defaultdict(list)
@@ -160,7 +163,11 @@ class Outbox(Service):
                 delivery.routes_changed()
 
     def _hold(self, delivery: Delivery) -> None:
-        self._pending[delivery.entry.id] = delivery
+        self._pending[delivery.entry.id] = self._by_expendability[_expendability(delivery)][delivery.entry.id] = (
+            delivery
+        )
+        if delivery.entry.envelope.type == m.ResourceStatus.type:
+            self._statuses[delivery] = _callsigns(m.ResourceStatus.decode(delivery.entry.envelope.contents))
         if delivery.plan.series is not None:
             blocks = self._series.setdefault(delivery.plan.series, [])
             blocks.append(delivery)
@@ -187,18 +194,19 @@ class Outbox(Service):
 
     def _supersede(self, status: m.ResourceStatus, plan: Plan) -> None:
         """An older status must not be resent after this one.  What it says of other callsigns still goes."""
-        callsigns = {resource.callsign for resource in status.resources}
-        for older in [each for each in self._pending.values() if each.entry.envelope.type == status.type]:
+        callsigns = _callsigns(status)
+        for older in [each for each, its in self._statuses.items() if not callsigns.isdisjoint(its)]:
             resources = m.ResourceStatus.decode(older.entry.envelope.contents).resources
             rest = tuple(resource for resource in resources if resource.callsign not in callsigns)
-            if rest != resources and tuple(self.receivers(older.plan)) == tuple(self.receivers(plan)):
+            if tuple(self.receivers(older.plan)) == tuple(self.receivers(plan)):
                 older.cancel("a newer status replaced it")
                 if rest:
                     again = evolve(older.plan, seqs={})
                     self.send(m.ResourceStatus(rest), again, priority=older.rank, event=older.entry.event)
 
     def _shed(self) -> None:
-        victim = max(self._pending.values(), key=_expendability)
+        lowest = self._by_expendability[max(key for key, held in self._by_expendability.items() if held)]
+        victim = next(reversed(lowest.values()))
         victim.cancel("the outbox was full")
         self._alarm("outbox-full", f"the outbox is full, so {_label(victim)} was cancelled", momentary=True)
 
@@ -261,7 +269,8 @@ class Outbox(Service):
 
     def settled(self, delivery: Delivery, answer: Message | None) -> None:
         entry = delivery.entry
-        del self._pending[entry.id]
+        del self._pending[entry.id], self._by_expendability[_expendability(delivery)][entry.id]
+        self._statuses.pop(delivery, None)
         for receiver, seq in delivery.plan.seqs.items():
             self.awaited.release(Address.parse(receiver), seq)
         self._overdue.discard(entry.id)
@@ -282,6 +291,10 @@ def _label(delivery: Delivery) -> str:
     return f"message {delivery.entry.id} ({delivery.entry.envelope.name})"
 
 
-def _expendability(delivery: Delivery) -> tuple[int, bool, int]:
+def _callsigns(status: m.ResourceStatus) -> frozenset[str]:
+    return frozenset(resource.callsign for resource in status.resources)
+
+
+def _expendability(delivery: Delivery) -> tuple[int, bool]:
     """Within a priority text goes first, so that a babbling line cannot crowd out an incident."""
-    return delivery.rank, delivery.entry.envelope.type == m.TextMessage.type, delivery.entry.id
+    return delivery.rank, delivery.entry.envelope.type == m.TextMessage.type

@@ -1,10 +1,12 @@
 """Telling neighbours what can be reached (GD-92 4.5)."""
 
+from collections import Counter
+
 from attrs import evolve
 
 from gd92gw.gd92 import Address, Node, Reason
 from gd92gw.gd92 import messages as m
-from gd92gw.node.announcing import RETRY_AFTER
+from gd92gw.node.announcing import AT_ONCE, RETRY_AFTER
 from tests.node.bench import TEXT, RouterTestCase, nak, quiet, status
 from tests.support.nodes import node, route, wire
 
@@ -160,3 +162,23 @@ class SettlingTests(RouterTestCase):
             self.advance(0.3)
         self.advance(4)
         self.assert_all_know(most=12)
+
+
+class CrowdTests(RouterTestCase):
+    def test_many_neighbours_are_told_a_few_in_each_turn_and_all_in_the_end(self):
+        numbers = range(1, 2 * AT_ONCE + 4)
+        peers = [self.peer(number, f"250:{10 + number}") for number in numbers]
+        gateway = self.start(node(), *(wire(number, f"250:{10 + number}") for number in numbers))
+        told_at_once, send = Counter(), gateway.node.router.transmit
+
+        def transmit(envelope, order):
+            turn = told_at_once["turns"]
+            self.network.callLater(0, told_at_once.__setitem__, "turns", turn + 1)
+            told_at_once[turn] += 1
+            return send(envelope, order)
+
+        self.patch(gateway.node.router, "transmit", transmit)
+        self.advance(10)
+        self.assertEqual([told_at_once[turn] for turn in range(3)], [AT_ONCE, AT_ONCE, 3])
+        nodes = {peer.node for peer in peers}
+        self.assertEqual([enabled(news(peer), nodes) for peer in peers], [nodes - {peer.node} for peer in peers])
