@@ -236,7 +236,7 @@ class Circuit(Layer):
             self.hang_up(f"a permanent circuit was refused: status {in_words(PvcStatus, status)}")
 
     def _pvc_answered(self, reply: PvcSetup) -> None:
-        if reply.status != PvcStatus.OK:
+        if reply.status not in (PvcStatus.OK, PvcStatus.CONNECTED):
             why = f"the permanent circuit was refused: status {in_words(PvcStatus, reply.status)}"
             if reply.status == PvcStatus.MISMATCHED_FLOW_CONTROL:
                 why += f"; the far end wants packet sizes {reply.sizes} and windows {reply.windows}"

@@ -75,9 +75,10 @@ class Diagnostic(IntEnum):
 
 
 class PvcStatus(IntEnum):
-    """RFC 1613 6.5.  Its values from 0x01 to 0x12, "connected" among them, are not for the wire."""
+    """RFC 1613 6.5.  Its values from 0x01 to 0x12 are not for the wire, but ``CONNECTED`` can mean only success."""
 
     OK = 0x00
+    CONNECTED = 0x12
     NO_SUCH_INTERFACE = 0x13
     INTERFACE_NOT_UP = 0x14
     NOT_AN_X25_INTERFACE = 0x15

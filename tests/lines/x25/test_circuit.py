@@ -150,6 +150,10 @@ class PermanentTests(TestCase):
             self.assertEqual(rig.says(*ending) + rig.after(60), ["10 01 00 61"])
             self.assertIsNone(rig.above.why)
 
+    def test_an_answer_of_connected_is_as_good_as_0(self):
+        rig = permanent(pvc_setup("12"))
+        self.assertEqual((rig.said, rig.above.why), ([pvc_setup(), RESET], None))
+
     def test_the_responder_sends_status_0_and_the_complementary_values(self):
         rig = circuit(pvc_setup(flow="01 03 04 08"), RESET)
         self.assertEqual(rig.said, [pvc_setup(flow="03 01 08 04"), RESET])
