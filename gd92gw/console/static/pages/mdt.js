@@ -46,6 +46,6 @@ export function mdt(main) {
         action("EMERGENCY", async () => (await confirmed("Tell control of an emergency?", "Send EMERGENCY")) && interrupt("emergency"), { class: "danger large" }))),
       h("div", { class: "columns" },
         section("Received", table(["Time", "Message", ""], now.received.filter((it) => it.read), (it) => [[time(it.time), h("div", {}, dim(it.source))], h("pre", {}, it.text), row(print(it), edit(it))], { key: (it) => it.id })),
-        section("Sent", table(["Time", "Message", "State"], now.sent, (it) => [time(it.time), long(it.text), outcome(it.outcome)], { key: (it) => it.id }))));
+        section("Sent", table(["Time", "Message", "State", ""], now.sent, (it) => [time(it.time), long(it.text), outcome(it.outcome), row(print(it), edit(it))], { key: (it) => it.id }))));
   };
 }
