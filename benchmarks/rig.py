@@ -27,9 +27,12 @@ def address(node, port=1, brigade=250):
 class Frames:
     """Text messages that all differ, so that none is taken for a repeat.  Each carries its number."""
 
-    def __init__(self, source, destination, priority=3):
+    def __init__(self, source, destination, priority=3, brigade=250):
         self._head = (
-            address(source) + (CONTENTS << 6 | 1).to_bytes(2) + address(destination) + bytes([priority << 4 | 1])
+            address(source, brigade=brigade)
+            + (CONTENTS << 6 | 1).to_bytes(2)
+            + address(destination)
+            + bytes([priority << 4 | 1])
         )
         self._middle = bytes([27, 1, 1]) + (CONTENTS - 4).to_bytes(2)
         self._filling = (b"PUMP LADDER TO QUAY ROAD " * 8)[: CONTENTS - 14]

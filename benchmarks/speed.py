@@ -2,7 +2,9 @@
 
 import argparse
 import time
+from contextlib import closing, suppress
 from statistics import median
+from threading import Thread
 
 from benchmarks import loads, rig
 
@@ -58,6 +60,31 @@ def priority_under_load(seconds):
     )
 
 
+def under_a_flood(seconds):
+    """A neighbour with a rate limit writes as fast as TCP takes it, and waits for no ACK."""
+    flooder = rig.End()
+    port = (
+        f'[[port]]\nnumber = 3\nkind = "private-wire"\nconnect = "tcp:127.0.0.1:{flooder.port}"\npeer = "251:1"\n'
+        "route_status = false\naccept = { rate = 20, burst = 20 }\n"
+    )
+    frames = rig.Frames(1, rig.node_of(0), brigade=251)
+    flood, passed = b"".join(map(frames.make, range(30_000))), []
+
+    def write():
+        with suppress(OSError):
+            flooder.connection.sendall(flood)
+
+    with rig.gateway(1, more=port) as gateway, closing(flooder):
+        flooder.accept()
+        gateway.run(2)
+        gateway.ends[0].received = passed.append
+        before, memory = loads.delays(gateway, [0], 2, a_second=30, priority=1), gateway.resident_megabytes()
+        Thread(target=write, daemon=True).start()
+        during = loads.delays(gateway, [0], seconds, a_second=30, priority=1)
+        print(f"a turn-out: {milliseconds(before)}; during a flood, {milliseconds(during)}")
+        print(f"the flood: {len(passed)} frames passed; from {memory:.0f} to {gateway.resident_megabytes():.0f} MB")
+
+
 def starting_and_idling(seconds):
     began, carried = time.perf_counter(), []
     with rig.gateway(PAIRS) as gateway:
@@ -87,6 +114,7 @@ def main():
     parts = {
         "relay": lambda: beside_the_relay(options.rounds, options.seconds),
         "priority": lambda: priority_under_load(2 * options.seconds),
+        "flood": lambda: under_a_flood(20),
         "idle": lambda: starting_and_idling(20),
         "memory": lambda: memory_over(options.messages),
     }

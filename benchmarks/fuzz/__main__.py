@@ -1,4 +1,4 @@
-"""Fuzz each target in turn, in a process of its own.  A target stops at its first finding."""
+"""Fuzz each target in turn, in a process of its own.  A target stops at its first finding, and keeps the input."""
 
 import multiprocessing
 import os
@@ -15,6 +15,14 @@ MEGABYTES = 1024
 
 def fuzz(target, folder, seconds):
     """Never returns, since libFuzzer ends the process."""
+
+    def attempt(data):
+        try:
+            target(data)
+        except Exception:
+            (folder / "finding").write_bytes(data)
+            raise
+
     corpus = folder / "corpus"
     corpus.mkdir(exist_ok=True)
     for number, seed in enumerate(target.seeds):
@@ -30,7 +38,7 @@ def fuzz(target, folder, seconds):
         "artifact_prefix": f"{folder}/",
         "print_final_stats": 1,
     }
-    atheris.Setup(["fuzz", str(corpus), *(f"-{name}={value}" for name, value in options.items())], target)
+    atheris.Setup(["fuzz", str(corpus), *(f"-{name}={value}" for name, value in options.items())], attempt)
     atheris.Fuzz()
 
 
@@ -64,7 +72,7 @@ def main(names, seconds, folder):
     for name in names or TARGETS:
         runs, found = run(TARGETS[name], folder / name, seconds)
         total, findings = total + runs, findings + found
-        click.echo(f"{name:20}{runs:10,} runs  {f'a finding: see {folder / name}/log' if found else 'no finding'}")
+        click.echo(f"{name:20}{runs:10,} runs  {f'a finding: see {folder / name}' if found else 'no finding'}")
     click.echo(f"{len(names or TARGETS)} targets, {seconds} s each: {total:,} runs, {findings} with a finding")
     sys.exit(findings > 0)
 
