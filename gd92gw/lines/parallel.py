@@ -59,7 +59,7 @@ class ParallelTransport:
     def __init__(self, clock: Any, descriptor: int, protocol: IProtocol) -> None:
         self._descriptor: int | None = descriptor
         self._protocol = protocol
-        self.dataBuffer = b""
+        self.unwritten = b""
         self._timer = Timer(clock, self._flush)
 
     def status(self) -> int | None:
@@ -70,21 +70,21 @@ class ParallelTransport:
         return None
 
     def write(self, data: bytes) -> None:
-        self.dataBuffer += data
+        self.unwritten += data
         self._timer.ensure(0)
 
     def discard_output(self) -> None:
-        self.dataBuffer = b""
+        self.unwritten = b""
 
     def _flush(self) -> None:
         try:
             if self._descriptor is not None:
-                self.dataBuffer = self.dataBuffer[os.write(self._descriptor, self.dataBuffer[:_CHUNK]) :]
+                self.unwritten = self.unwritten[os.write(self._descriptor, self.unwritten[:_CHUNK]) :]
         except BlockingIOError:
             pass
         except OSError as error:
             self.abortConnection(error.strerror or "")
-        if self.dataBuffer and self._descriptor is not None:
+        if self.unwritten and self._descriptor is not None:
             self._timer.start(_INTERVAL)
 
     def loseConnection(self) -> None:

@@ -6,10 +6,12 @@ import termios
 from contextlib import suppress
 from typing import Any
 
+from twisted.internet.abstract import FileDescriptor
 from twisted.internet.interfaces import IReactorTime
 
 from gd92gw.gd92 import Reason
 from gd92gw.lines import parallel
+from gd92gw.lines.buffers import unwritten
 from gd92gw.lines.protocol import LineProtocol
 
 XON, XOFF = b"\x11", b"\x13"
@@ -49,8 +51,9 @@ class PrinterLink(LineProtocol):
         transport: Any = self.transport
         while hasattr(transport, "transport"):
             transport = transport.transport
-        count = len(getattr(transport, "dataBuffer", b"")) - getattr(transport, "offset", 0)
-        count += getattr(transport, "_tempDataLen", 0)
+        if isinstance(transport, parallel.ParallelTransport):
+            return len(transport.unwritten)
+        count = unwritten(transport) if isinstance(transport, FileDescriptor) else 0
         with suppress(OSError, AttributeError, ValueError):
             count += struct.unpack("i", fcntl.ioctl(transport.fileno(), termios.TIOCOUTQ, bytes(4)))[0]
         return int(count)
