@@ -196,7 +196,25 @@ class AlerterTests(PagingTestCase):
     def test_the_rest_are_paged_after_a_hang_up(self):
         self.start()
         self.terminal.verdicts = [TAKEN, TAKEN, GOODBYE]
-        self.assertEqual((self.ask(alert("FD")), self.numbers()), ([Reason.GR_B_FAIL], "1234"))
+        self.assertEqual((self.ask(alert("FD")), self.numbers()), (["ack"], "12334"))
+
+    def test_a_terminal_that_takes_one_page_a_call_pages_everyone(self):
+        self.start()
+        self.terminal.verdicts = [TAKEN, GOODBYE] * 3
+        self.assertEqual((self.ask(alert("FD")), self.numbers()), (["ack"], "1223344"))
+
+    def test_a_pager_that_always_ends_the_call_is_offered_only_twice(self):
+        self.start()
+        self.terminal.verdicts = [TAKEN, TAKEN, GOODBYE, GOODBYE]
+        self.assertEqual((self.ask(alert("FD")), self.numbers()), ([Reason.GR_B_FAIL], "12334"))
+
+    def test_a_page_that_ends_an_snpp_call_goes_in_the_next(self):
+        PagingTestCase.start(self, GROUPS, 'protocol = "snpp"', kind="alerter", far=RawPeer)
+        sent = self.send(alert("FA"))
+        for reply in b"220", b"250", b"250", b"250", b"421", b"220", b"250", b"250", b"250":
+            self.terminal.write(reply + b" Text\r\n")
+        self.assertEqual(self.answers(sent), ["ack"])
+        self.assertEqual((self.terminal.data.count(b"PAGE 2"), self.terminal.data.count(b"SEND")), (2, 2))
 
     def test_a_hang_up_on_the_first_pager_costs_only_that_one(self):
         self.start()

@@ -19,6 +19,10 @@ class Silent(Broken):
     """It did not answer, so is unlikely to answer another call."""
 
 
+class Dismissed(Broken):
+    """It has said that the call is over, so did not take what it was last sent."""
+
+
 class Rejected(Exception):
     """The terminal would not take one page."""
 

@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from gd92gw.lines.modems.modem import GUARD_TIME, REPLY_TIME
-from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected, Silent
+from gd92gw.ua.paging.dialogue import Broken, Dialogue, Dismissed, Rejected, Silent
 
 STX, ETX, EOT, ACK, NAK, ESC, RS = b"\x02", b"\x03", b"\x04", b"\x06", b"\x15", b"\x1b", b"\x1e"
 
@@ -74,7 +74,7 @@ class Tap:
         block = STX + f"{number}\r{text}\r".encode() + ETX
         verdict = await self._send(block + tap_checksum(block) + b"\r")
         if verdict != ACK:
-            raise Broken("it hung up") if verdict.startswith(ESC) else Rejected("it refused the page")
+            raise Dismissed("it hung up") if verdict.startswith(ESC) else Rejected("it refused the page")
 
     async def close(self) -> None:
         await self._line.ask(EOT + b"\r", rb"\x1b\x04", 1)
@@ -92,7 +92,7 @@ class Snpp:
             raise Silent("it did not answer")
         if not reply.startswith(success):
             said = f"it said {reply[:3].decode()}"
-            raise Rejected(said) if reply.startswith(b"5") else Broken(said)
+            raise {b"4": Dismissed, b"5": Rejected}.get(reply[:1], Broken)(said)
 
     async def open(self) -> None:
         try:

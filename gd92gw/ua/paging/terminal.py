@@ -15,7 +15,7 @@ from gd92gw.gd92.reasons import Refused
 from gd92gw.lines.layers import Building
 from gd92gw.lines.protocol import cause
 from gd92gw.ua.agent import Agent
-from gd92gw.ua.paging.dialogue import Broken, Dialogue, Rejected, Silent
+from gd92gw.ua.paging.dialogue import Broken, Dialogue, Dismissed, Rejected, Silent
 from gd92gw.ua.paging.drivers import DRIVERS, Driver
 
 WAITING_LIMIT = 200
@@ -115,13 +115,18 @@ class Terminal(Service):
 
     async def _converse(self, driver: Driver, batch: _Batch) -> None:
         await driver.open()
-        for number, text in batch.pages[len(batch.taken) :]:
+        for place, (number, text) in enumerate(batch.pages[len(batch.taken) :]):
             batch.taken.append(False)
             try:
                 await driver.page(number, text)
                 batch.taken[-1] = True
             except Rejected as error:
                 self._port.raise_alarm("page", f"the terminal would not page {number}: {error}", momentary=True)
+            except Dismissed:
+                if place:
+                    # The call may have had its fill of pages, so this one goes first in the next.
+                    batch.taken.pop()
+                raise
         self._verdict("")
         batch.finish()
         with suppress(Broken):
