@@ -40,6 +40,8 @@ class Controls:
         self._presses: dict[str, Deferred[None]] = {}
         #: By their ports' numbers.
         self.printers: dict[int, LocalPrinter] = {}
+        # A wait from before the date went back would otherwise come to life when the date caught up with it.
+        self._keep(self._records())
 
     async def acknowledgement(self, request: Request) -> None:
         """Say ``wait_ack``, and wait for the button.  If it is not pressed in time, forget (GD-92 6.2.4.10)."""

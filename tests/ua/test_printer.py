@@ -287,6 +287,16 @@ class AnswerTests(PrinterCase):
         self.restart()
         self.assertFalse(self.controls.acknowledge())
 
+    def test_a_dropped_wait_stays_dropped_when_the_date_catches_up(self):
+        self.start()
+        sent = self.send(turn_out("FIRE", manual=True))
+        self.date_step = -300
+        self.restart()
+        self.advance(330)
+        self.assertFalse(self.controls.acknowledge())
+        self.advance(1)
+        self.assertEqual(self.answers(sent), WAIT)
+
     def test_only_the_newest_waits_outlast_a_restart(self):
         self.patch(controls, "KEPT_LIMIT", 2)
         self.start()

@@ -88,6 +88,7 @@ class Alerter(Pager[AlerterSettings]):
 
     def __init__(self, node: INode, settings: AlerterSettings) -> None:
         super().__init__(node, settings)
+        self._controls: Controls = node.shared(Controls)
         self.handle(m.AlertCrew, self._alert)
         self.handle(m.AlertEng, self._engineering)
         self.handle(m.PeripheralStatus, self._button)
@@ -115,13 +116,13 @@ class Alerter(Pager[AlerterSettings]):
             reason = Reason[f"GR_{failed[0].upper()}_FAIL"] if len(failed) == 1 else Reason.OTHER_FAIL
             return m.Nak.because(reason, request.address)
         if message.man_ack_req:
-            await self.node.shared(Controls).acknowledgement(request)
+            await self._controls.acknowledgement(request)
         return None
 
     def _button(self, message: m.PeripheralStatus, request: Request) -> None:
         """From a peripheral UA on another node, whose ``alerter_address`` is this port (GD-92 C.14)."""
         if IpPeripherals.MANUAL_ACKNOWLEDGE in message.ip_peripherals:
-            self.node.shared(Controls).acknowledge(self.number)
+            self._controls.acknowledge(self.number)
 
     def _engineering(self, message: m.AlertEng, request: Request) -> None:
         """Each is for MG-4's own transmitters."""
