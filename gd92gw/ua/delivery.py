@@ -132,6 +132,11 @@ class Delivery:
             self.aborted_by.clear()
         self._next_receiver("there is nobody to send it to")
 
+    def start_again(self) -> None:
+        """An operator wants every receiver tried, even one that has asked for no more blocks."""
+        self.aborted_by.clear()
+        self.begin_round()
+
     def transmit(self) -> None:
         """The outbox has room for this message to go to the router."""
         if self.stale and not self._tried:

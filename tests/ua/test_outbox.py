@@ -168,6 +168,16 @@ class BlockTests(AgentTestCase):
         self.advance(15)
         self.assertEqual((self.standby.messages(m.TextMessage), self.sent()), (BLOCKS, [1, 2, 3, 1, 2, 3]))
 
+    def test_an_operator_can_resend_to_a_receiver_that_has_aborted(self):
+        self.start()
+        self.main.answers, self.standby.answers = naks(Reason.ABORT), silence
+        delivery = self.port.outbox.send(BLOCKS[0], EVENT)
+        self.advance(1)
+        self.main.answers = acknowledge
+        delivery.start_again()
+        self.advance(1)
+        self.assertEqual((self.sent(), delivery.entry.detail), ([1, 1], f"accepted by {MAIN}"))
+
     def test_an_event_that_every_receiver_aborts_is_offered_again_after_a_rest(self):
         self.begin(evolve(EVENT, to=(MAIN,)))
         self.answer(2, m.Nak.because(Reason.ABORT, MAIN))

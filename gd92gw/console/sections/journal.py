@@ -194,7 +194,7 @@ class JournalSearch:
     @post("journal/{number}/resend", Role.OPERATOR, "resend message {number}")
     def resend(self, number: int) -> dict[str, Any]:
         if delivery := self._pending(number):
-            delivery.begin_round()
+            delivery.start_again()
         else:
             self._node.router.routes_changed()
         return {"id": number}
