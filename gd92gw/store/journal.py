@@ -59,10 +59,12 @@ class Journal(Service):
         self._unsaved: _Records = {}
         self._batch: _Records = {}
         self._fresh_file = False
+        #: These wait for the next commit, and `_waiting_on_commit` for the one that is under way.
         self._waiting: list[Callable[[bool], object]] = []
         self._waiting_since = 0.0
         self._committing: Deferred[None] | None = None
         self._waiting_on_commit: list[Callable[[bool], object]] = []
+        #: These are called before the next commit starts or, if the disk fails, after `HESITATION` at most.
         self._preparers: list[Callable[[], object]] = []
         self._hesitation = Timer(clock, self._prepare)
         self._next_commit = Timer(clock, self._commit)
@@ -98,7 +100,10 @@ class Journal(Service):
         if self.running and not self._committing:
             self._next_commit.ensure(0)
         for watcher in self.watchers:
-            watcher(record)
+            try:
+                watcher(record)
+            except Exception:
+                self.log.failure("a watcher of the journal has a fault")
 
     def safe(self, within: float = DEADLINE) -> Deferred[bool]:
         waiter: Deferred[bool] = Deferred()
@@ -115,7 +120,8 @@ class Journal(Service):
         elif not self._unsaved and not self._committing:
             done(True)
         else:
-            self._start_waiting()
+            self._note_wait()
+            self._deadline.ensure(DEADLINE)
             (self._waiting if self._unsaved else self._waiting_on_commit).append(done)
             if hurry and self._unsaved and not self._hurried:
                 self._hurried = True
@@ -123,24 +129,32 @@ class Journal(Service):
                     self._next_commit.start(0)
 
     def before_commit(self, prepare: Callable[[], object]) -> None:
+        """A preparer may go on to wait for the commit, so its deadline runs from now."""
+        if not self.running:
+            prepare()
+            return
+        self._note_wait()
+        self._preparers.append(prepare)
         if self._unwaitable:
             self._hesitation.ensure(HESITATION)
         else:
-            self._start_waiting()
-        self._preparers.append(prepare)
-        if self.running and not self._committing:
+            self._deadline.ensure(DEADLINE)
+        if not self._committing:
             self._next_commit.ensure(0)
 
-    def _start_waiting(self) -> None:
+    def _note_wait(self) -> None:
+        """Only the first to wait for the next commit sets its deadline."""
         if not (self._waiting or self._preparers):
             self._waiting_since = self._clock.seconds()
-        self._deadline.ensure(DEADLINE)
 
     def _prepare(self) -> None:
         self._hesitation.stop()
         preparers, self._preparers = self._preparers, []
         for prepare in preparers:
-            prepare()
+            try:
+                prepare()
+            except Exception:
+                self.log.failure("there was a fault in preparing for a commit")
 
     def commit_now(self) -> bool:
         """Commit in this thread, which is for start-up alone.  Returns whether that worked."""
@@ -209,7 +223,7 @@ class Journal(Service):
 
     def _take_batch(self) -> list[Record]:
         self._batch, self._unsaved, self._hurried = self._unsaved, {}, False
-        self._waiting_on_commit, self._waiting = self._waiting, []
+        self._waiting_on_commit, self._waiting = self._waiting_on_commit + self._waiting, []
         return list(self._batch.values())
 
     def _finish_batch(self, error: BaseException | None, timely: bool) -> None:
@@ -234,7 +248,7 @@ class Journal(Service):
             self._dropped = 0
             self.alarms.raise_(0, "history-lost", text, momentary=True)
         waiters, self._waiting_on_commit = self._waiting_on_commit, []
-        if self._waiting or (self._preparers and not self._hesitation.running):
+        if self._waiting or self._preparers:
             self._deadline.start(self._waiting_since + DEADLINE - self._clock.seconds())
         else:
             self._deadline.stop()
