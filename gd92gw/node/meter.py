@@ -10,7 +10,6 @@ from gd92gw.records import Entry, Keeper, Outcome, Record
 BOUNDS = (0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, float("inf"))
 #: Messages are counted in intervals of this many seconds, and this many intervals are kept.
 TRAFFIC_INTERVAL, TRAFFIC_KEPT = 5, 120
-_LONGEST_UNSAVED = 1.0
 _PENDING, _GOT_THROUGH = Outcome.PENDING, (Outcome.FORWARDED, Outcome.ACCEPTED)
 
 
@@ -47,9 +46,8 @@ class Meter:
         now, outcome = self._clock.seconds(), record.outcome
         born = self._born.get(record.id)
         if born is None:
-            # A frame in transit is not saved as it comes.  A longer age than this means that the date has stepped.
-            age = self._date() - record.time
-            born = now - age if 0 < age < _LONGEST_UNSAVED else now
+            # A frame in transit is not saved as it comes.
+            born = now - max(self._date() - record.time, 0)
         elif outcome is not _PENDING:
             del self._born[record.id]
         if outcome is _PENDING:

@@ -14,7 +14,7 @@ from gd92gw.node.custody import Custody, Plan, usual_plan
 from gd92gw.node.forwarding import Destinations, Forwarder, Parcel, Verdict
 from gd92gw.node.guard import Guard
 from gd92gw.node.routing import Hop, Routes
-from gd92gw.node.transit import Passage, Transit
+from gd92gw.node.transit import LONGEST_PASSAGE, Passage, Transit
 from gd92gw.plain import load
 from gd92gw.records import Entry, Keeper, Outcome
 from gd92gw.timers import Timer
@@ -105,6 +105,7 @@ class Router(Service):
     def receive(self, envelope: Envelope, arrival: Arrival, ruling: Ruling | None = None) -> Deferred[None]:
         if (hop := self._only_hop(envelope, arrival)) and self._admissions.admit_if_new(envelope, arrival, ruling):
             return self._transit.carry(envelope, arrival, hop)
+        # This may be the twin of a frame in transit, and only those in custody are known as held.
         self._transit.hand_over()
         admission = self._admissions.admit(envelope, arrival, ruling)
         twins = admission.twins
@@ -159,24 +160,26 @@ class Router(Service):
             self.guard(port, port.carried, envelope)
 
     def _only_hop(self, envelope: Envelope, arrival: Arrival) -> Hop | None:
-        """Where a frame goes, if it is for one other node and nothing here need look at it or be patient with it."""
+        """Where a frame goes, if it is for one other node and nothing here need look at it, time it or wait for it."""
         if len(envelope.destinations) > 1 or envelope.type in self._watchers or envelope.holds_password:
             return None
-        to = envelope.destinations[0].node
-        if to == self._node.settings.address or self._grace_timer.running or not self.running:
+        to, settings = envelope.destinations[0].node, self._node.settings
+        if to == settings.address or settings.max_age < LONGEST_PASSAGE:
+            return None
+        if self._grace_timer.running or not self.running:
             return None
         hops = self.routes.candidates(to, envelope.rank, arrival.neighbour)
         return self.routes.quickest(hops, envelope) if hops else None
 
     def _take_over(self, passage: Passage) -> None:
-        entry, arrival = passage.entry(), passage.arrival
+        entry, arrival = passage.entry(self._node), passage.arrival
         self._node.journal.save(entry)
         release = self._admissions.hold(entry.envelope, entry.envelope.destinations, arrival.neighbour)
         custody = Custody(self._node, entry, usual_plan(arrival), release)
-        custody.safe.chainDeferred(passage.safe)
         life = self._node.settings.max_age - (self._node.reactor.seconds() - passage.came)
         self._forwarder.take_over(custody.parcel(patient=False), passage.hop, passage.leg, life)
         custody.await_commit()
+        custody.safe.chainDeferred(passage.safe)
 
     def _record(self, envelope: Envelope, port: int, plan: Plan) -> Entry:
         journal = self._node.journal

@@ -1,7 +1,10 @@
 """A frame that comes while the journal is busy takes the short way, and is no less safe for it."""
 
+from attrs import evolve
+
 from gd92gw.gd92 import messages as m
 from gd92gw.node.meter import BOUNDS
+from gd92gw.node.transit import Passage
 from gd92gw.records import Entry, Keeper
 from tests.node.bench import PATIENT, TEXT, RouterTestCase, broken, nak, quiet, release, seqs
 from tests.support.nodes import node, route
@@ -69,12 +72,27 @@ class BusyTests(TransitTestCase):
         counts = dict(zip(BOUNDS, meter.latencies[Keeper.ROUTER], strict=True))
         self.assertEqual((counts[0.25], counts[0.5], meter.pending), (1, 1, 0))
 
+    def test_a_reactor_that_stalls_is_measured_and_a_step_of_the_date_is_not(self):
+        self.mobs.send(TEXT, "250:10:1", ack_req=False)
+        self.network.rightNow += 3
+        self.date_step = 3600
+        self.station.transport.other.arrive(b"\x06")
+        self.assertAlmostEqual(self.gw.node.meter.seconds[Keeper.ROUTER], 3, places=5)
+
     def test_max_age_runs_from_its_arrival(self):
         sent = self.mobs.send(TEXT, "250:10:1")
         self.advance(9.99)
         self.assertEqual(self.mobs.answers_to(sent), [])
         self.advance(0.02)
         self.assertEqual(self.mobs.answers_to(sent), [nak("250:10:1")])
+
+    def test_a_max_age_shorter_than_a_commit_is_kept_to(self):
+        router_agent = self.gw.node.ports[0]
+        router_agent.configure(evolve(router_agent.settings, max_age=0.05))
+        first, _ = self.mobs.send(TEXT, "250:10:1"), self.mobs.send(TEXT, "250:10:1")
+        self.advance(0.1)
+        release(self.station)
+        self.assertEqual(self.station.received, [first])
 
     def test_if_its_hop_fails_it_goes_by_the_next_route_in_order_of_priority(self):
         sent = [self.mobs.send(TEXT, "250:20:1", priority=priority) for priority in (5, 3, 1, 3)]
@@ -102,6 +120,28 @@ class BusyTests(TransitTestCase):
     def test_a_forged_source_is_refused(self):
         self.mobs.send(TEXT, "250:11:1", source="250:1:1")
         self.assertEqual((self.other.received, list(self.gw.alarms())), ([], [(1, "own-source")]))
+
+    def test_a_watcher_of_the_journal_that_fails_costs_no_frame_and_no_ack(self):
+        self.gw.node.journal.watchers.insert(0, broken)
+        for to in ("250:11:1", "250:10:1", "250:10:1"):
+            self.mobs.send(TEXT, to, ack_req=False)
+        self.advance(1)
+        self.gw.node.journal.watchers.remove(broken)
+        self.assertEqual((self.mobs.acks, self.gw.outcomes(m.TextMessage)), (3, ["forwarded", "pending", "pending"]))
+        self.assertEqual((len(self.saved), len(self.flushLoggedErrors(ZeroDivisionError))), (3, 3))
+
+    def test_one_that_cannot_be_taken_into_custody_is_not_acknowledged_and_holds_up_no_other(self):
+        def entry(passage, *arguments, real=Passage.entry):
+            return broken() if passage.envelope == first else real(passage, *arguments)
+
+        first, _ = self.mobs.send(TEXT, "250:10:1"), self.other.send(TEXT, "250:10:1")
+        self.patch(Passage, "entry", entry)
+        self.advance(1)
+        self.assertEqual((self.mobs.acks, self.other.acks, self.gw.outcomes(m.TextMessage)), (0, 1, ["pending"]))
+        self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
+        self.mobs.send(TEXT, "250:11:1", ack_req=False)
+        self.assertEqual(self.mobs.acks, 1)
+        release(self.station)
 
     def test_a_clean_stop_keeps_it(self):
         sent = self.mobs.send(TEXT, "250:10:1")
