@@ -85,7 +85,7 @@ class Deframer:
         if data and not (self._buffer or self.hunting):
             if data[0] == SOH and data[-1] == EOT:
                 try:
-                    return [Envelope.decode(data[1:-1], self.dialect)]
+                    return [Envelope.decode(bytes(data[1:-1]), self.dialect)]
                 except Malformed:
                     pass
             elif len(data) == 1 and data[0] in _CONTROLS:

@@ -44,6 +44,13 @@ class CleanLineTests(TestCase):
         self.assertEqual(frame(GOOD), GOOD_FRAME)
         self.assertEqual(fed([b"\5" + GOOD_FRAME + b"\6\7"]), [Control.ENQ, GOOD, Control.ACK_M, Control.ACK_S])
 
+    def test_a_whole_frame_may_come_in_a_buffer_that_is_then_used_again(self):
+        for view in (lambda buffer: buffer, memoryview):
+            buffer = bytearray(GOOD_FRAME)
+            found = fed([view(buffer)])
+            buffer[:] = bytes(len(buffer))
+            self.assertEqual(found, [GOOD])
+
     @given(st.lists(envelopes | st.sampled_from(list(Control)), max_size=5), dialects, st.integers(1, 50))
     def test_all_that_is_sent_arrives_in_any_chunks(self, sent, dialect, size):
         data = b"".join(bytes([item]) if isinstance(item, Control) else frame(item, dialect) for item in sent)
