@@ -61,11 +61,12 @@ class Deadline:
         self._clock = clock
         self._expired = expired
         self._timer = Timer(clock, self._check)
-        self._due = self._checked_at = inf
+        #: When it expires, and when its timer will next look at that.  Either may be never.
+        self._due = self._check_at = inf
 
     def start(self, seconds: float) -> None:
         self._due = self._clock.seconds() + seconds
-        if self._due < self._checked_at:
+        if self._due < self._check_at:
             self._check_in(seconds)
 
     def lift(self) -> None:
@@ -73,16 +74,16 @@ class Deadline:
         self._due = inf
 
     def stop(self) -> None:
-        self._due = self._checked_at = inf
+        self._due = self._check_at = inf
         self._timer.stop()
 
     def _check_in(self, seconds: float) -> None:
-        self._checked_at = self._due
+        self._check_at = self._due
         self._timer.start(seconds)
 
     def _check(self) -> None:
-        due, self._checked_at = self._due == self._checked_at, inf
-        if due:
+        unmoved, self._check_at = self._due == self._check_at, inf
+        if unmoved:
             self._expired()
         elif self._due < inf:
             self._check_in(self._due - self._clock.seconds())

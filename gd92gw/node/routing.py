@@ -103,7 +103,6 @@ class Routes:
 
     def quickest(self, hops: list[Hop], envelope: Envelope) -> Hop:
         """GD-92 4.3.4 (e)."""
-
         return hops[0] if len(hops) == 1 else min(hops, key=partial(self._delay, envelope))
 
     def _delay(self, envelope: Envelope, hop: Hop) -> float:

@@ -55,6 +55,7 @@ class Outbox(Service):
         self._sender = sender
         self.node = sender.node
         self._pending: dict[int, Delivery] = {}
+        #: The same deliveries, in the order that they were taken up.  The last under the greatest key is shed first.
         self._by_expendability: defaultdict[tuple[int, bool], dict[int, Delivery]] = defaultdict(dict)
         #: The callsigns of each pending Resource_status.
         self._statuses: dict[Delivery, frozenset[str]] = {}
@@ -163,11 +164,11 @@ class Outbox(Service):
                 delivery.routes_changed()
 
     def _hold(self, delivery: Delivery) -> None:
-        self._pending[delivery.entry.id] = self._by_expendability[_expendability(delivery)][delivery.entry.id] = (
-            delivery
-        )
-        if delivery.entry.envelope.type == m.ResourceStatus.type:
-            self._statuses[delivery] = _callsigns(m.ResourceStatus.decode(delivery.entry.envelope.contents))
+        entry = delivery.entry
+        self._pending[entry.id] = delivery
+        self._by_expendability[_expendability(delivery)][entry.id] = delivery
+        if entry.envelope.type == m.ResourceStatus.type:
+            self._statuses[delivery] = _callsigns(m.ResourceStatus.decode(entry.envelope.contents))
         if delivery.plan.series is not None:
             blocks = self._series.setdefault(delivery.plan.series, [])
             blocks.append(delivery)
