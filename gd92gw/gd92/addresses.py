@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 LAST_PORT = 63
-_PARTS = (("brigade", 255), ("node", 1023), ("port", LAST_PORT))
+_NODES_IN_BRIGADE = 1024
+_PARTS = (("brigade", 255), ("node", _NODES_IN_BRIGADE - 1), ("port", LAST_PORT))
 
 
 def _numbers(text: str, counts: tuple[int, ...], form: str) -> list[int]:
@@ -41,6 +42,15 @@ class Node(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.brigade}:{self.number}"
+
+
+def position_of(node: Node) -> int:
+    """Its place among the nodes of all brigades, so that a range of nodes is a range of numbers."""
+    return node.brigade * _NODES_IN_BRIGADE + node.number
+
+
+def node_at(position: int) -> Node:
+    return Node(*divmod(position, _NODES_IN_BRIGADE))
 
 
 class Address(NamedTuple):

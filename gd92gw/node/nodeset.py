@@ -7,16 +7,7 @@ from collections.abc import Callable, Iterable
 from attrs import frozen
 
 from gd92gw.gd92 import AddressRange, Node
-
-_NODES_IN_BRIGADE = 1024
-
-
-def _position(node: Node) -> int:
-    return node.brigade * _NODES_IN_BRIGADE + node.number
-
-
-def _node(position: int) -> Node:
-    return Node(*divmod(position, _NODES_IN_BRIGADE))
+from gd92gw.gd92.addresses import node_at, position_of
 
 
 @frozen
@@ -28,7 +19,7 @@ class NodeSet:
     @classmethod
     def of(cls, ranges: Iterable[AddressRange]) -> "NodeSet":
         edges: list[int] = []
-        for start, stop in sorted((_position(span.first.node), _position(span.last.node) + 1) for span in ranges):
+        for start, stop in sorted((position_of(span.first.node), position_of(span.last.node) + 1) for span in ranges):
             if edges and start <= edges[-1]:
                 edges[-1] = max(edges[-1], stop)
             elif start < stop:
@@ -41,13 +32,13 @@ class NodeSet:
 
     def ranges(self) -> list[AddressRange]:
         pairs = zip(self.edges[::2], self.edges[1::2], strict=True)
-        return [AddressRange.of(_node(start), _node(stop - 1)) for start, stop in pairs]
+        return [AddressRange.of(node_at(start), node_at(stop - 1)) for start, stop in pairs]
 
     def __bool__(self) -> bool:
         return bool(self.edges)
 
     def __contains__(self, node: Node) -> bool:
-        return self._has(_position(node))
+        return self._has(position_of(node))
 
     def __or__(self, other: "NodeSet") -> "NodeSet":
         return self._combine(other, operator.or_) if other else self

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from gd92gw.gd92 import AddressRange, Node
 from gd92gw.gd92 import messages as m
+from gd92gw.gd92.addresses import node_at, position_of
 from gd92gw.gd92.codes import AgentType, IpPeripherals, MTAStatus, PrinterState, ResetReason
 from gd92gw.interfaces import INode
 from gd92gw.plain import Between, Invalid, spelling
@@ -50,8 +51,8 @@ class ManagerSettings(UserAgentSettings):
 def nodes_in(spans: Iterable[AddressRange]) -> list[Node]:
     found: dict[Node, None] = {}
     for span in spans:
-        first, last = (end.node.brigade * 1024 + end.node.number for end in (span.first, span.last))
-        found |= dict.fromkeys(Node(*divmod(place, 1024)) for place in range(first, min(last, first + MAX_NODES) + 1))
+        first, last = position_of(span.first.node), position_of(span.last.node)
+        found |= dict.fromkeys(map(node_at, range(first, min(last, first + MAX_NODES) + 1)))
         if len(found) > MAX_NODES:
             raise ValueError(f"that is more than {MAX_NODES} nodes")
     return list(found)
