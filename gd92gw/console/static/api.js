@@ -1,6 +1,6 @@
 // Talking to the gateway, and the controls that do so.
 
-import { confirmed, h, show } from "./dom.js";
+import { confirmed, h, section, show } from "./dom.js";
 
 const ROLES = ["viewer", "operator", "administrator"];
 export const session = { role: "viewer", refresh: () => {} };
@@ -46,10 +46,17 @@ export function complain(error, heading = "Not done") {
   toastTimer = setTimeout(() => (toast.hidden = true), 10000);
 }
 
+const attempt = (act) => Promise.resolve().then(act).catch(complain).finally(session.refresh);
+
+// A page's refresh, which says so in its place if what it shows does not exist.
+export const unlessMissing = (place, refresh) => () => refresh().catch((error) => {
+  if (error.status !== 404) throw error;
+  show(place, section("Not found", error.message));
+});
+
 // A button that only those with the role are shown.
 export function action(text, act, { role = "operator", ...properties } = {}) {
-  const onclick = () => Promise.resolve().then(act).catch(complain).finally(session.refresh);
-  return may(role) && h("button", { type: "button", onclick, ...properties }, text);
+  return may(role) && h("button", { type: "button", onclick: () => attempt(act), ...properties }, text);
 }
 
 // A dialog of fields.  If the gateway refuses them it comes back with the reason, and with all that was typed.
@@ -69,7 +76,7 @@ export function form(submit, ...children) {
   const onsubmit = (event) => {
     event.preventDefault();
     const values = Object.fromEntries(new FormData(event.target));
-    Promise.resolve().then(() => submit(values, event.submitter?.value, event.target)).catch(complain).finally(session.refresh);
+    attempt(() => submit(values, event.submitter?.value, event.target));
   };
   return h("form", { class: "row", onsubmit }, children);
 }

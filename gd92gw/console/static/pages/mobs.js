@@ -1,4 +1,4 @@
-import { action, ask, form, get, may, post, Refusal, session } from "../api.js";
+import { action, ask, form, get, may, post, Refusal, session, unlessMissing } from "../api.js";
 import { confirmed, dim, h, input, label, long, row, section, select, show, state, table, tick, time, words } from "../dom.js";
 
 const STAGES = { waiting: ["bad", "TO TAKE"], open: ["warn", "open"], closed: ["dim", "closed"] };
@@ -127,10 +127,4 @@ function incident(main, number) {
   };
 }
 
-export function mobs(main, { argument }) {
-  const refresh = argument ? incident(main, Number(argument)) : desk(main);
-  return () => refresh().catch((error) => {
-    if (!(error instanceof Refusal) || error.status !== 404) throw error;
-    show(main, section("Not found", error.message));
-  });
-}
+export const mobs = (main, { argument }) => unlessMissing(main, argument ? incident(main, Number(argument)) : desk(main));

@@ -53,7 +53,7 @@ function inspector(leaving) {
     // Only the entries that have changed are sent, since a whole table may not fit in a message.
     if (wanted[0]?.index !== undefined) wanted = wanted.filter((entry) => !(parameter.value ?? []).some((old) => JSON.stringify(old) === JSON.stringify(entry)));
     const setting = { to: to.value, name: String(parameter.number), value: wanted, table: which.value, level: Number(level.value), password: password.value };
-    if (await changing.run("Setting", "parameters/set", setting, outcomes((it) => state("good", `${it.name} is set`)))) await asked.again();
+    if (await changing.run("Setting", "parameters/set", setting, outcomes((it) => state("good", `${it.name} is set`)))) await askAgain();
   }
 
   const parameters = (lines) => table(["Address", "No", "Name", "Value", ""], lines.toSorted((a, b) => a.number - b.number), (it) => [
@@ -61,10 +61,10 @@ function inspector(leaving) {
   ], { key: (it) => `${it.address} ${it.number}` });
   const ports = (it) => row(h("strong", {}, it.name), it.ports.map((port) => action(`${port.address} ${words(port.agent_type)}`, () => ask({ to: port.address, table: "current", name: "" }, "read"))));
 
-  const asked = {};
+  let askAgain;
   function ask(values, what) {
     const { to, name, table, test_type } = values;
-    asked.again = () => ask(values, what);
+    askAgain = () => ask(values, what);
     return {
       read: () => looking.run("Reading", "parameters/read", { to, name, table }, parameters),
       ports: () => looking.run("Looking for ports", "nodes/ports", { to }, outcomes(ports)),

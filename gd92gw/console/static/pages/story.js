@@ -1,4 +1,4 @@
-import { action, get, post, Refusal } from "../api.js";
+import { action, get, post, unlessMissing } from "../api.js";
 import { confirmed, dim, h, row, section, show, time } from "../dom.js";
 import { outcome } from "./journal.js";
 
@@ -31,17 +31,12 @@ export function story(main, { argument }) {
   const live = main.appendChild(h("div", { class: "stack" }));
   const verdict = (it) => h("div", { class: "row middle", "data-key": it.id }, outcome(it.outcome), `${it.name} to ${it.destinations}`, dim(it.detail),
     it.outcome === "pending" && [action("Resend now", () => post(`journal/${it.id}/resend`)), action("Cancel", () => cancel(it))]);
-  return async () => {
-    try {
-      const told = await get(`journal/${encodeURIComponent(argument)}`);
-      const all = moments(told);
-      const moment = ([when, title, more]) => h("li", {}, row(time(when, { exact: true }), dim(`+${(when - all[0][0]).toFixed(3)} s`), h("strong", { class: "long" }, title)), more);
-      show(live,
-        section(told.event ? `Event ${told.event.id}: ${told.event.name}` : `Message ${argument}`, told.messages.map(verdict), !told.messages.length && dim("No message was sent for it.")),
-        section("What happened", h("ol", { class: "timeline" }, all.map(moment))));
-    } catch (error) {
-      if (!(error instanceof Refusal) || error.status === 401) throw error;
-      show(live, section("Not found", error.message));
-    }
-  };
+  return unlessMissing(live, async () => {
+    const told = await get(`journal/${encodeURIComponent(argument)}`);
+    const all = moments(told);
+    const moment = ([when, title, more]) => h("li", {}, row(time(when, { exact: true }), dim(`+${(when - all[0][0]).toFixed(3)} s`), h("strong", { class: "long" }, title)), more);
+    show(live,
+      section(told.event ? `Event ${told.event.id}: ${told.event.name}` : `Message ${argument}`, told.messages.map(verdict), !told.messages.length && dim("No message was sent for it.")),
+      section("What happened", h("ol", { class: "timeline" }, all.map(moment))));
+  });
 }
