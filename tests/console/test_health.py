@@ -10,7 +10,7 @@ from tests.support.certificates import write_certificates
 from tests.support.nodes import NetworkTestCase, node, wire
 from tests.support.peers import RawPeer, acknowledge
 from tests.support.processes import ROOT
-from tests.system.test_alarm import ALARM
+from tests.system.parts import ALARM
 
 CENTRE = '[[port]]\nnumber = 10\nkind = "open-access"\nlisten = "tcp:6010"\n'
 

@@ -33,6 +33,11 @@ def eventually(find, what):
     return found
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return spare.getsockname()[1]
+
+
 def command(*arguments, **options):
     """Run ``gd92gw``."""
     argv = [sys.executable, "-m", "gd92gw.cli", *map(str, arguments)]

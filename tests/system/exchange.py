@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tests.support.cases import TestCase, scratch
 from tests.support.nodes import node, route
 from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually
+from tests.system.parts import port, wire_to
 
 IDLE, ON_LINE = b"\x00", b"\x01"
 #: The reason_code_set and reason_code of each NAK (GD-92 D.2).
@@ -38,10 +39,9 @@ class Site:
     def __init__(self, case, own, lines, kind, keys, rows):
         self.own, self.here, self.wire = own, f"250:{own + 1}:1", Server(case)
         self.ports = range(2, 2 + len(lines))
-        wire = f'connect = "{self.wire.line}"', f'peer = "250:{own + 1}"', "route_status = false"
-        tables = [node(address=f"250:{own}"), "[[port]]", "number = 1", 'kind = "private-wire"', *wire]
+        tables = [node(address=f"250:{own}"), wire_to(self.wire.line, "route_status = false", peer=f"250:{own + 1}")]
         for number, line in zip(self.ports, lines, strict=True):
-            tables += ["[[port]]", f"number = {number}", f'kind = "{kind}"', f'my_tel_no = "70{own}"', line.keys, *keys]
+            tables.append(port(number, kind, f'my_tel_no = "70{own}"', line.keys, *keys))
         self.process = Twistd(case, "\n".join([*tables, *rows]))
         self.link = Neighbour(self.wire)
 

@@ -5,41 +5,18 @@ from operator import xor
 
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import Neighbour, Pty, Server, Twistd
-
-ALARM = (
-    b'<VER40NENA><HDR EXD="2026-12-20"><CON>XYZ-TESTFD</CON><CYC>00007</CYC><ACC>4471</ACC>'
-    b'<SGL type="OPEN ACCESS" version="2.0" function="alarm"/></HDR><MSAG num="1"><HNO>7</HNO><STN>Quay</STN>'
-    b"<STS>Rd</STS><NAM>Harbour Mill</NAM><CTY>Teston</CTY><ATY>F</ATY></MSAG></VER40NENA>"
-)
-FIELDS = b"\x04FIRE\x03XYZ\x00\x11\x77\x0500007\x0cHarbour Mill\x017\x07Quay Rd\x00\x00\x06Teston\x00\x00"
+from tests.system.parts import ALARM, CENTRE, FIELDS, framed, with_mobs
 
 
 class AlarmTests(TestCase):
     def setUp(self):
         folder = scratch(self)
         self.centre, self.line = Pty(self, folder / "tty"), Server(self)
-        self.gateway = Twistd(
-            self,
-            f"""
-            [node]
-            address = "250:1"
-            mobs = ["250:2:1"]
-            [[port]]
-            number = 1
-            kind = "private-wire"
-            connect = "{self.line.line}"
-            peer = "250:2"
-            [[port]]
-            number = 10
-            kind = "open-access"
-            connect = "serial:tty:baud=9600"
-            """,
-            folder=folder,
-        ).start()
+        self.gateway = Twistd(self, with_mobs(self.line.line, CENTRE), folder=folder).start()
         self.gateway.wait_for("is running")
 
     def raise_alarm(self):
-        for byte in b"\x02" + ALARM + b"\x03" + bytes([reduce(xor, ALARM, 3)]):
+        for byte in framed(ALARM):
             self.centre.write(bytes([byte]))
         self.assertEqual(self.centre.read(1), b"\x06")
 

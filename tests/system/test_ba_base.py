@@ -8,23 +8,9 @@ from click.testing import CliRunner
 from gd92gw.cli.ba import ba
 from tests.support.cases import TestCase
 from tests.support.processes import Neighbour, Server, Twistd, eventually
+from tests.system.parts import port, with_mobs
 
-NODE = """
-[node]
-address = "250:1"
-mobs = ["250:2:1"]
-[[port]]
-number = 1
-kind = "private-wire"
-connect = "{mobs}"
-peer = "250:2"
-[[port]]
-number = 12
-kind = "ba-radio"
-connect = "serial:air:baud=9600"
-role = "base"
-base = "250/1"
-"""
+NODE = with_mobs("{mobs}", port(12, "ba-radio", 'connect = "serial:air:baud=9600"', 'role = "base"', 'base = "250/1"'))
 WEARERS = """
 [[ba_incident]]
 connect = "pty:air"

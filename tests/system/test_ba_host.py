@@ -3,27 +3,14 @@
 from tests.ingress.telemetry.literals import ACK, HOST_ALARM, NAK, damaged
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import Neighbour, Pty, Server, Twistd
+from tests.system.parts import port, with_mobs
 
 
 class DistressTests(TestCase):
     def test_it_reaches_mobs_though_the_gateway_is_killed_after_its_ack(self):
         folder = scratch(self)
         base, line = Pty(self, folder / "tty"), Server(self)
-        text = f"""
-            [node]
-            address = "250:1"
-            mobs = ["250:2:1"]
-            [[port]]
-            number = 1
-            kind = "private-wire"
-            connect = "{line.line}"
-            peer = "250:2"
-            [[port]]
-            number = 12
-            kind = "ba-host"
-            connect = "serial:tty:baud=2400"
-            callsign = "BA1"
-            """
+        text = with_mobs(line.line, port(12, "ba-host", 'connect = "serial:tty:baud=2400"', 'callsign = "BA1"'))
         gateway = Twistd(self, text, folder=folder).start()
         gateway.wait_for("is running")
         base.write(b"\xff\x02" + damaged(HOST_ALARM) + HOST_ALARM)

@@ -2,17 +2,16 @@
 
 import atexit
 import signal
-import socket
-from functools import cache, reduce
-from operator import xor
+from functools import cache
 
 from selenium.webdriver.common.keys import Keys
 
 from gd92gw.passwords import PasswordHash
 from tests.support.browser import Browser, row, section
 from tests.support.cases import TestCase, scratch
-from tests.support.processes import Frame, Neighbour, Pty, Server, Twistd, address, eventually
-from tests.system.test_alarm import ALARM
+from tests.support.nodes import node
+from tests.support.processes import Frame, Neighbour, Pty, Server, Twistd, address, eventually, free_port
+from tests.system.parts import ALARM, CENTRE, framed, port, wire_to
 from tests.system.test_ba_base import NODE, WEARERS
 
 PASSWORD = "SESAME"
@@ -23,20 +22,7 @@ REFUSE_ONE_REQUEST = """
 const real = fetch;
 window.fetch = (path, options) => (path === "/api/status" ? new Response("", { status: 500 }) : real(path, options));
 """
-GATEWAY = """
-[node]
-address = "250:1"
-mobs = ["250:2:1"]
-[[port]]
-number = 1
-kind = "private-wire"
-connect = "{mobs}"
-peer = "250:2"
-contact = "{contact}"
-[[port]]
-number = 20
-kind = "manager"
-"""
+GATEWAY = node('mobs = ["250:2:1"]') + wire_to("{mobs}", 'contact = "{contact}"') + port(20, "manager")
 STATION = """
 [node]
 address = "250:10"
@@ -57,11 +43,6 @@ def shared_browser():
     return browser
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        return spare.getsockname()[1]
-
-
 class ConsoleCase(TestCase):
     def setUp(self):
         self.page, self.line, self.folder = shared_browser(), Server(self), scratch(self)
@@ -73,15 +54,13 @@ class ConsoleCase(TestCase):
         self.assertEqual(errors, [])
         self.assertNotIn("Traceback", self.gateway.log())
 
-    def start(self, more="", node=GATEWAY, role="administrator"):
-        port = free_port()
+    def start(self, more="", file=GATEWAY, role="administrator"):
+        web = free_port()
         users = (f'{{name="{it}", role="{it}", password="{HASH}"}}' for it in ("viewer", "operator", "administrator"))
-        console = f'[console]\nlisten = "tcp:{port}:interface=127.0.0.1"\nusers = [{", ".join(users)}]'
-        text = node.format(mobs=self.line.line, contact=MARKUP)
-        self.gateway, self.url = (
-            Twistd(self, f"{text}{more}\n{console}", folder=self.folder),
-            f"http://127.0.0.1:{port}",
-        )
+        console = f'[console]\nlisten = "tcp:{web}:interface=127.0.0.1"\nusers = [{", ".join(users)}]'
+        text = file.format(mobs=self.line.line, contact=MARKUP)
+        self.gateway = Twistd(self, f"{text}{more}\n{console}", folder=self.folder)
+        self.url = f"http://127.0.0.1:{web}"
         self.gateway.start().wait_for("is running")
         self.addCleanup(self.leave)
         self.page.log_in(self.url, role, PASSWORD)
@@ -120,12 +99,12 @@ class ControlRoomTests(ConsoleCase):
 
     def test_a_fire_alarm_is_traced_from_the_journal_to_its_timeline(self):
         page, centre = self.page, Pty(self, self.folder / "tty")
-        self.start('[[port]]\nnumber = 10\nkind = "open-access"\nconnect = "serial:tty:baud=9600"')
+        self.start(CENTRE)
         mobs = Neighbour(self.line.accept())
         page.go("Journal")
         page.fill("Text", "Harbour\n")
         page.sees("Nothing matches")
-        centre.write(b"\x02" + ALARM + b"\x03" + bytes([reduce(xor, ALARM, 3)]))
+        centre.write(framed(ALARM))
         incident = mobs.expect(31)
         page.press("", row("Incident_notification"))
         page.sees("3c 56 45 52 34 30", ".timeline")
@@ -134,6 +113,17 @@ class ControlRoomTests(ConsoleCase):
         mobs.send(incident.reply())
         page.sees("accepted", ".timeline")
         page.loses("Resend now")
+
+    def test_a_link_to_what_does_not_exist_says_so(self):
+        self.start(port(30, "mobs"))
+        for place in "story/99999", "mobs/7", "story/x":
+            self.page.go("Overview")
+            self.page.sees("Traffic")
+            self.page.driver.get(f"{self.url}/#{place}")
+            self.page.sees("Not found")
+        self.page.go("Overview")
+        self.page.sees("Traffic")
+        self.assertEqual([error for error in self.page.errors() if "404" not in error], [])
 
     def test_a_lost_connection_is_unmistakable_and_the_page_recovers(self):
         page = self.page
@@ -166,13 +156,13 @@ class ControlRoomTests(ConsoleCase):
 
 class NodesTests(ConsoleCase):
     def test_changing_a_remote_parameter_sending_a_message_and_aborting(self):
-        page, port = self.page, free_port()
-        Twistd(self, STATION.format(hash=HASH, port=port)).start().wait_for("is running")
-        self.start(f'[[port]]\nnumber = 2\nkind = "private-wire"\nconnect = "tcp:127.0.0.1:{port}"\npeer = "250:10"')
+        page, line = self.page, free_port()
+        Twistd(self, STATION.format(hash=HASH, port=line)).start().wait_for("is running")
+        self.start(wire_to(f"tcp:127.0.0.1:{line}", number=2, peer="250:10"))
         mobs = Neighbour(self.line.accept())
         page.go("Nodes")
-        for node in "250:2", "250:10":
-            page.find(f"{row(node)}[contains(., 'usable')]")
+        for peer in "250:2", "250:10":
+            page.find(f"{row(peer)}[contains(., 'usable')]")
         page.fill("Address", "250:10:0")
         page.fill("Parameter", "retries\n")
         page.find(f"{row('retries')}//pre[.='3']")
@@ -205,7 +195,7 @@ class BaseStationTests(ConsoleCase):
         page, first, second = self.page, row("250/1001"), row("250/1002")
         Twistd(self, WEARERS, "gd92gw-sim", self.folder).start()
         eventually((self.folder / "air").exists, "the pty")
-        self.start(node=NODE, role="operator")
+        self.start(file=NODE, role="operator")
         page.sees("BA DISTRESS", "#banner")
         page.go("BA board")
         page.find("//tbody/tr[1][contains(., '250/1001')][contains(., 'DISTRESS')]//time")

@@ -11,7 +11,9 @@ from gd92gw.cli.main import main
 from tests.store.disks import contents
 from tests.support import processes
 from tests.support.cases import TestCase
+from tests.support.nodes import node
 from tests.support.processes import Frame, Neighbour, Server, Twistd, address, eventually
+from tests.system.parts import wire_to
 
 #: Run by root, twistd would ignore the modes of files.
 OBEY_MODES = "from tests.store.disks import obey_modes; obey_modes(); "
@@ -21,11 +23,10 @@ class DiskTests(TestCase):
     def setUp(self):
         self.lines = Server(self), Server(self)
         ports = (
-            f'[[port]]\nnumber = {number}\nkind = "private-wire"\nconnect = "{line.line}"\npeer = "{peer}"\n'
-            "route_status = false\n"
+            wire_to(line.line, "route_status = false", number=number, peer=peer)
             for number, line, peer in zip((1, 2), self.lines, ("250:2", "250:10"), strict=True)
         )
-        self.gateway = Twistd(self, '[node]\naddress = "250:1"\n' + "".join(ports))
+        self.gateway = Twistd(self, node() + "".join(ports))
         self.state = self.gateway.folder / "state"
         self.journal = self.state / "journal.sqlite"
 

@@ -3,13 +3,11 @@
 import re
 import socket
 import ssl
-from functools import reduce
-from operator import xor
 
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import write_certificates
 from tests.support.processes import PATIENCE, ROOT, Frame, Neighbour, Pty, Server, Twistd, address
-from tests.system.test_alarm import ALARM
+from tests.system.parts import ALARM, framed
 
 TURN_OUT = b"\x80\x00\x00"
 NOT_ACCEPTED = b"\x01\x08"
@@ -73,7 +71,7 @@ class ExampleTests(TestCase):
         self.run_example("alarm-centre", far.line, "serial:tty:baud=9600")
         brigade = Neighbour(far.accept())
 
-        centre.write(b"\x02" + ALARM + b"\x03" + bytes([reduce(xor, ALARM, 3)]))
+        centre.write(framed(ALARM))
         incident = brigade.expect(31)
         self.assertEqual((incident.source, incident.destinations), (address("250:50:10"), address("250:2:1")))
         brigade.send(incident.reply())

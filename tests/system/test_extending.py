@@ -4,6 +4,7 @@ import re
 
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import ROOT, Frame, Neighbour, Server, Twistd, address
+from tests.system.parts import with_mobs
 
 
 class ExampleTests(TestCase):
@@ -14,8 +15,7 @@ class ExampleTests(TestCase):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(code)
         (port,) = re.findall("```toml\n(.*?)```", page, re.DOTALL)
-        wire = f'[[port]]\nnumber = 1\nkind = "private-wire"\nconnect = "{line.line}"\npeer = "250:2"\n'
-        Twistd(self, f'[node]\naddress = "250:1"\nmobs = ["250:2:1"]\n{wire}{port}', folder=folder).start()
+        Twistd(self, with_mobs(line.line, port), folder=folder).start()
         mobs, way = Neighbour(line.accept()), (address("250:2:1"), address("250:1:40"))
         mobs.send(Frame(*way, 3, 1, True, 27, b"\1\1\0\5HELLO"))
         self.assertEqual(mobs.expect(27).contents, b"\1\1\0\x0dTESTON: HELLO")

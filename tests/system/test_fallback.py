@@ -1,14 +1,12 @@
 """The fall-back desk and the data terminal in a real browser, with the main mobs stopped."""
 
 import os
-from functools import reduce
-from operator import xor
 
 from tests.support.browser import row, section
-from tests.support.processes import ROOT, Frame, Neighbour, Pty, Twistd, address
+from tests.support.processes import ROOT, Frame, Neighbour, Pty, Twistd, address, free_port
 from tests.system import test_browser
-from tests.system.test_alarm import ALARM
-from tests.system.test_browser import DIALOG, free_port
+from tests.system.parts import ALARM, framed, wire_to
+from tests.system.test_browser import DIALOG
 
 GATEWAY = """
 [node]
@@ -33,13 +31,7 @@ number = 31
 kind = "mdt"
 callsign = "P9"
 """
-WIRE = """
-[[port]]
-number = 2
-kind = "private-wire"
-connect = "tcp:127.0.0.1:{wire}"
-peer = "250:10"
-"""
+WIRE = wire_to("tcp:127.0.0.1:{wire}", number=2, peer="250:10")
 STATION = """
 [node]
 address = "250:10"
@@ -93,7 +85,7 @@ class FallBackTests(test_browser.ConsoleCase):
         self.start(WIRE.format(**ports), GATEWAY, "operator")
 
         page.go("Mobilise")
-        centre.write(b"\x02" + ALARM + b"\x03" + bytes([reduce(xor, ALARM, 3)]))
+        centre.write(framed(ALARM))
         page.sees("1 INCIDENT TO TAKE", "#banner")
         page.sees("Harbour Mill, 7 Quay Rd")
         self.photograph("desk")
@@ -135,7 +127,7 @@ class FallBackTests(test_browser.ConsoleCase):
         """Volume D 2.5.2.5, 2.5.3.4."""
         page = self.page
         (self.folder / "resources.csv").write_text((ROOT / "etc/demo/resources.csv").read_text())
-        self.start(node=GATEWAY, role="operator")
+        self.start(file=GATEWAY, role="operator")
         control = Neighbour(self.line.accept())
         page.go("Terminal")
         control.send(Frame(address("250:2:1"), address("250:1:31"), 3, 1, True, 27, b"\x01\x01\x00\x07RIDERS?"))

@@ -16,9 +16,11 @@ from gd92gw.gd92.messages import TextMessage
 from gd92gw.records import Entry, Event, Keeper, Outcome
 from gd92gw.store.database import Database
 from tests.support.cases import TestCase
+from tests.support.nodes import node
 from tests.support.processes import ENVIRONMENT, PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually
+from tests.system.parts import wire_to
 
-CONFIG = '[node]\naddress = "250:1"\n[[port]]\nnumber = 1\nkind = "private-wire"\nconnect = "{}"\npeer = "250:2"\n'
+CONFIG = node() + wire_to("{}")
 
 
 class JournalTests(TestCase):

@@ -8,8 +8,8 @@ from tests.mta.test_lan import lan, row
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import write_certificates
 from tests.support.nodes import node, route
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually
-from tests.system.test_wan import spare_port
+from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually, free_port
+from tests.system.parts import wire_to
 
 
 class Socket:
@@ -31,10 +31,6 @@ class Socket:
 
 def turn_out(seq, to="250:30:3"):
     return Frame(address("250:2:1"), address(to), 1, seq, True, 1, b"\xc4\x00\x01")
-
-
-def to_mobs(server):
-    return f'[[port]]\nnumber = 1\nkind = "private-wire"\nconnect = "{server.line}"\npeer = "250:2"\n'
 
 
 def greeted(stream):
@@ -85,7 +81,7 @@ class CertificateTests(LanTestCase):
         return greeted(Socket(connection))
 
     def test_neighbours_are_known_by_their_certificates_whichever_end_calls(self):
-        self.folder, self.port, line = scratch(self), spare_port(self), Server(self)
+        self.folder, self.port, line = scratch(self), free_port(), Server(self)
         write_certificates(self.folder, **{stem: f"{stem}.brigade250.example" for stem in "abcx"}, gw="gw.example")
         listener = socket.create_server(("127.0.0.1", 0))
         listener.settimeout(PATIENCE)
@@ -97,7 +93,7 @@ class CertificateTests(LanTestCase):
             row(31, "", 'peer_name = "b.brigade250.example"', 'source = ["127.0.0.1"]'),
             row(32, f"127.0.0.1:{listener.getsockname()[1]}", 'peer_name = "c.brigade250.example"'),
         )
-        gateway = Twistd(self, "\n".join([node(), to_mobs(line), *tables]), folder=self.folder).start()
+        gateway = Twistd(self, "\n".join([node(), wire_to(line.line), *tables]), folder=self.folder).start()
         mobs = greeted(line.accept())
         self.assertRaises(OSError, self.answer, listener, "a")
         stations = {32: self.answer(listener, "c"), 31: self.call_in("b"), 30: self.call_in("a")}
@@ -133,10 +129,10 @@ class SideBySideTests(LanTestCase):
         eventually(up, "the links")
 
     def test_killing_either_loses_no_turn_out(self):
-        self.port, line = spare_port(self), Server(self)
+        self.port, line = free_port(), Server(self)
         first, second = self.processor(11, 12), self.processor(12, 11)
         routes = route("250:30", "250:11"), route("250:30", "250:12", "preference = 2")
-        router = self.gateway(10, to_mobs(line), *routes)
+        router = self.gateway(10, wire_to(line.line), *routes)
         mobs, by_first, by_second = greeted(line.accept()), self.line_to(11), self.line_to(12)
         self.wait_for_links(router, 2)
         self.deliver(turn_out(1), mobs, by_first)

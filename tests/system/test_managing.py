@@ -4,7 +4,9 @@ import json
 
 from gd92gw.passwords import PasswordHash
 from tests.support.cases import TestCase
+from tests.support.nodes import node
 from tests.support.processes import Neighbour, Server, Twistd, command
+from tests.system.parts import port, wire_to
 
 
 class CommandTests(TestCase):
@@ -39,23 +41,8 @@ class StatisticsTests(TestCase):
 
     def test_the_failure_rate_raises_an_alarm_and_a_good_gathering_clears_it(self):
         line, text = Server(self), "20% of the frames of 250:2:1 are failing"
-        gateway = Twistd(
-            self,
-            f"""
-            [node]
-            address = "250:1"
-            [[port]]
-            number = 1
-            kind = "private-wire"
-            connect = "{line.line}"
-            peer = "250:2"
-            [[port]]
-            number = 5
-            kind = "manager"
-            nodes = ["250:2"]
-            statistics_period = 0.1
-            """,
-        ).start()
+        manager = port(5, "manager", 'nodes = ["250:2"]', "statistics_period = 0.1")
+        gateway = Twistd(self, node() + wire_to(line.line) + manager).start()
         self.far = Neighbour(line.accept())
         self.gather(40, 40, 15, 5)
         gateway.wait_for(f"port 5: ALARM: {text}")

@@ -7,6 +7,7 @@ from twisted.trial.unittest import SkipTest
 from tests.support.cases import TestCase
 from tests.support.nodes import node
 from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address
+from tests.system.parts import port, wire_to
 
 #: It serves the socket that is its standard input.  Its own listener is on a spare port of loopback.
 SERVER = r"""
@@ -24,12 +25,9 @@ class SnppTests(TestCase):
         if subprocess.run(["env", *PERL, ""], capture_output=True).returncode:
             raise SkipTest("libnet-snpp-perl is not installed")
         mobs, terminal = Server(self), Server(self)
-        ports = (
-            f'[[port]]\nnumber = 1\nkind = "private-wire"\nconnect = "{mobs.line}"\npeer = "250:2"\n'
-            f'[[port]]\nnumber = 10\nkind = "pager"\nconnect = "{terminal.line}"\nprotocol = "snpp"\ncheck_period = 0\n'
-        )
+        pager = port(10, "pager", f'connect = "{terminal.line}"', 'protocol = "snpp"', "check_period = 0")
         terminal._listener.listen()
-        Twistd(self, node() + ports).start()
+        Twistd(self, node() + wire_to(mobs.line) + pager).start()
         link = Neighbour(mobs.accept())
         link.stream.read(1)
         link.stream.write(b"\x06")

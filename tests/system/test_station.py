@@ -12,7 +12,19 @@ from operator import xor
 from gd92gw.passwords import PasswordHash
 from tests.support.cases import TestCase, scratch
 from tests.support.nodes import node
-from tests.support.processes import PATIENCE, Frame, Neighbour, Pty, Server, Twistd, address, command, eventually
+from tests.support.processes import (
+    PATIENCE,
+    Frame,
+    Neighbour,
+    Pty,
+    Server,
+    Twistd,
+    address,
+    command,
+    eventually,
+    free_port,
+)
+from tests.system import parts
 
 ACK, NAK, STATUS = 50, 51, 28
 #: A reason code's set, and the code.
@@ -22,7 +34,7 @@ BUTTON = "ip_map.manual_acknowledge.physical_bit = 0"
 
 
 def port(number, kind, line, *extra):
-    return "\n".join(["[[port]]", f"number = {number}", f'kind = "{kind}"', f'connect = "{line}"', *extra, ""])
+    return parts.port(number, kind, f'connect = "{line}"', *extra)
 
 
 def turn_out(callsign, manual=False):
@@ -265,8 +277,7 @@ class AvlsTests(StationTestCase):
 class LocalManagementTests(TestCase):
     def test_a_laptop_configures_a_station_over_an_asynch_line(self):
         """Volume B 4.1.2, 4.6.1; volume C 2.3.6."""
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            number = spare.getsockname()[1]
+        number = free_port()
         socket_end = f'[[port]]\nnumber = 1\nkind = "asynch"\nlisten = "tcp:{number}:interface=127.0.0.1"\n'
         station = node(f'level3_pass = "{PasswordHash.of("secret", 10)}"', address="250:10")
         Twistd(self, f'{station}{socket_end}peer = "250:1"').start().wait_for("is running")

@@ -4,19 +4,7 @@ from tests.ingress.tetrapol.samples import EMERGENCY, ETAB, ETAB_ACK, REPORT, RE
 from tests.ingress.tetrapol.xot import Answerer
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import Frame, Neighbour, Pty, Server, Twistd, address
-
-NODE = """
-[node]
-address = "250:1"
-mobs = ["250:2:1"]
-[[port]]
-number = 1
-kind = "private-wire"
-connect = "{mobs}"
-peer = "250:2"
-[[port]]
-number = 11
-"""
+from tests.system.parts import with_mobs
 
 
 class Switch:
@@ -43,7 +31,9 @@ class TetrapolTests(TestCase):
         self.folder, self.mobs = scratch(self), Server(self)
 
     def start(self, keys):
-        self.gateway = Twistd(self, NODE.format(mobs=self.mobs.line) + keys, folder=self.folder).start()
+        self.gateway = Twistd(
+            self, with_mobs(self.mobs.line, "[[port]]\nnumber = 11\n", keys), folder=self.folder
+        ).start()
 
     def test_an_emergency_outlasts_sigkill_and_its_repeats_make_no_other(self):
         line = Server(self)

@@ -9,16 +9,15 @@ import ssl
 import threading
 import time
 import warnings
-from functools import reduce
 from itertools import count, product
-from operator import xor
 
 from gd92gw.lines.layers import SETTING_UP_LIMIT
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import Authority, write_certificates
 from tests.support.nodes import node, route
 from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually
-from tests.system.test_alarm import ALARM, FIELDS
+from tests.system import parts
+from tests.system.parts import ALARM, FIELDS, framed
 
 #: The far end's certificate, and what the alarm must say.
 REFUSALS = {
@@ -30,7 +29,7 @@ REFUSALS = {
     "nameless": "has the wrong name: it has no subjectAltName",
     "old": "does not offer TLS 1.2 or later",
 }
-FIRE = b"\x02" + ALARM + b"\x03" + bytes([reduce(xor, ALARM, 3)])
+FIRE = framed(ALARM)
 
 
 def turn_out(source, to, seq=5):
@@ -44,7 +43,7 @@ def tls(stem="gw", peer="peer.example", extra=""):
 
 def port(number, kind, *keys):
     peer = [f'peer = "250:{number}"', "route_status = false"] if kind == "private-wire" else []
-    return "\n".join(["[[port]]", f"number = {number}", f'kind = "{kind}"', *peer, *keys, ""])
+    return parts.port(number, kind, *peer, *keys)
 
 
 def remainder(connection):
@@ -179,7 +178,7 @@ class TlsTests(TestCase):
                 self.exchange(self.mobs, peer, turn_out("250:2:1", f"250:{number}:1", next(seqs)))
             else:
                 centre, alarm = far.secure(), ALARM.replace(b"00007", b"%05d" % number)
-                centre.write(b"\x02" + alarm + b"\x03" + bytes([reduce(xor, alarm, 3)]))
+                centre.write(framed(alarm))
                 self.assertEqual(centre.read(1), b"\x06")
                 incident = self.mobs.expect(31)
                 self.assertEqual(incident.contents[: len(FIELDS)], FIELDS.replace(b"00007", b"%05d" % number))

@@ -4,7 +4,7 @@ import socket
 
 from tests.support.capture import CALLED, CALLER, LOOPBACK, Capture
 from tests.support.cases import TestCase
-from tests.support.processes import Twistd, eventually
+from tests.support.processes import Twistd, eventually, free_port
 
 CALL = [
     "x25.called_address",
@@ -25,11 +25,6 @@ CR, CC, DR, DC = "0x0e", "0x0d", "0x08", "0x0c"
 LAYOUT = f"layout = {{ header = {['msy', 'association', 'family', 'codop'] + ['spare'] * 16}, widths.spare = 8 }}"
 SPARE = "00" * 128
 ETAB, LIB, LIB_ACK = f"01000000{SPARE}", f"01000002{SPARE}02", f"01000003{SPARE}"
-
-
-def free_port():
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def is_listening(port):

@@ -1,13 +1,11 @@
 """What befalls a gateway that nobody is watching.  In each case a fire alarm must reach mobs."""
 
 import os
-from functools import reduce
-from operator import xor
 
 from tests.support import processes
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import Neighbour, Pty, Twistd
-from tests.system.test_alarm import ALARM, FIELDS
+from tests.system.parts import ALARM, FIELDS, framed
 
 GATEWAY = """
 [node]
@@ -39,10 +37,6 @@ address = "456"
 #: Comes before twistd's own code.  The date is out by as many seconds as the link ``step`` says.
 STEPPED = "import os, time; date = time.time; time.time = lambda: date() + int(os.readlink('step')); "
 ACK = b"\x06"
-
-
-def framed(text):
-    return b"\x02" + text + b"\x03" + bytes([reduce(xor, text, 3)])
 
 
 def repoint(link, target):

@@ -5,9 +5,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from functools import reduce
 from http.client import HTTPConnection
-from operator import xor
 
 from click.testing import CliRunner
 
@@ -15,7 +13,7 @@ from gd92gw.cli.main import main
 from gd92gw.store.database import Database
 from tests.support.cases import TestCase, scratch
 from tests.support.processes import PATIENCE, Neighbour, Pty, Server, Twistd
-from tests.system.test_alarm import ALARM, FIELDS
+from tests.system.parts import ALARM, CENTRE, FIELDS, framed, with_mobs
 
 
 class UpkeepTests(TestCase):
@@ -23,28 +21,13 @@ class UpkeepTests(TestCase):
         folder = scratch(self)
         self.centre, self.line, self.web = Pty(self, folder / "tty"), Server(self), Server(self)
         self.web.close()
-        text = f"""
-            [node]
-            address = "250:1"
-            mobs = ["250:2:1"]
-            [console]
-            listen = "tcp:{self.web.port}:interface=127.0.0.1"
-            [[port]]
-            number = 1
-            kind = "private-wire"
-            connect = "{self.line.line}"
-            peer = "250:2"
-            [[port]]
-            number = 10
-            kind = "open-access"
-            connect = "serial:tty:baud=9600"
-            """
+        text = with_mobs(self.line.line, CENTRE, f'[console]\nlisten = "tcp:{self.web.port}:interface=127.0.0.1"')
         self.gateway = Twistd(self, text, folder=folder)
         self.journal, self.copy = folder / "state/journal.sqlite", folder / "copy.sqlite"
 
     def raise_alarm(self, cycle):
         text = ALARM.replace(b"00007", b"%05d" % cycle)
-        self.centre.write(b"\x02" + text + b"\x03" + bytes([reduce(xor, text, 3)]))
+        self.centre.write(framed(text))
         while self.centre.read(1) != b"\x03":
             pass
         self.centre.read(1)
