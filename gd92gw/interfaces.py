@@ -33,11 +33,12 @@ class Ruling(NamedTuple):
 
 
 class Attention(NamedTuple):
-    """Something that a person should look at, on a ``page`` of the console."""
+    """Something that a person should look at, on a ``page`` of the console.  ``tone`` is one of its sounds."""
 
     page: str
     text: str
     sound: bool
+    tone: str = "alarm"
 
 
 class TransferFailed(Exception):

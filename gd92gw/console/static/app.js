@@ -56,7 +56,7 @@ function frame(pulse) {
     waiting && h("a", { href: "#alarms" }, `▲ ${pulse.unaccepted} ${pulse.unaccepted === 1 ? "ALARM" : "ALARMS"} TO ACCEPT`)));
   part("#muted").hidden = !muted();
   document.title = `${waiting ? `(${pulse.unaccepted}) ` : ""}${PAGES[page.name].title ?? "Journal"}: ${pulse.address}`;
-  if (waiting || pulse.calls.some((it) => it.sound)) sound([880, 660]);
+  sound([waiting && "alarm", ...pulse.calls.map((it) => it.sound && it.tone)]);
 }
 
 function lost(error) {
@@ -70,7 +70,7 @@ function lost(error) {
   const stale = lastHeard ? `What is shown has not changed since ${lastHeard}. ` : "";
   show(part("#lost"), expired ? "LOGGED OUT. " : "CONNECTION LOST. ", stale, expired ? h("a", { href: "/login" }, "Log in again") : "Trying again…");
   document.title = expired ? "LOGGED OUT" : "CONNECTION LOST";
-  sound([330]);
+  sound(["lost"]);
 }
 
 // A gateway that refuses one request is still there, and the page must stay usable.

@@ -82,11 +82,14 @@ class BaPort(LineIngress[S]):
         return super().describe() | {"status": status, "incident": self.incident.number}
 
     def calls_for_attention(self) -> Iterable[Attention]:
-        """The sounds are those of JCDD/40 2(10)."""
+        """The sounds are those of JCDD/40 2(10), and each has its own tone (3(6))."""
         sounds: dict[str, bool] = {}
         for text, sound in (call for it in self.board.wearers if it.port == self.number for call in it.calls()):
             sounds[text] = sound or sounds.get(text, False)
-        return [Attention("ba", f"BA {text}", sound) for text, sound in sounds.items()]
+        return [
+            Attention("ba", f"BA {text}", sound, f"ba-{text.lower().replace(' ', '-')}")
+            for text, sound in sounds.items()
+        ]
 
     def link_opened(self, link: LineProtocol) -> None:
         def closed(why: str) -> str:

@@ -235,12 +235,13 @@ class RefusalTests(BaseTestCase):
 
 class AttentionTests(BaseTestCase):
     def sounding(self):
-        return [text for _, text, sound in self.gw.node.ports[12].calls_for_attention() if sound]
+        return [(it.text, it.tone) for it in self.gw.node.ports[12].calls_for_attention() if it.sound]
 
     def test_each_sound_lasts_until_its_cause_is_dealt_with(self):
         self.hear(7, m.LOGON, to=0)
-        self.assertEqual(self.sounding(), ["BA LOGON REQUEST"])
+        self.assertEqual(self.sounding(), [("BA LOGON REQUEST", "ba-logon-request")])
         self.log_on(7)
+        tones = iter(["ba-distress", "ba-withdrawal", "ba-recall", "ba-evacuation", "ba-battery-low"])
         for text, cause, remedy in (
             ("DISTRESS", lambda: self.hear(7, m.ALARM, MANUAL), lambda: self.act("acknowledge", 7)),
             ("WITHDRAWAL", lambda: self.hear(7, m.WITHDRAW), lambda: self.act("acknowledge", 7)),
@@ -250,7 +251,7 @@ class AttentionTests(BaseTestCase):
         ):
             cause()
             self.advance(8)
-            self.assertEqual(self.sounding(), [f"BA {text}"])
+            self.assertEqual(self.sounding(), [(f"BA {text}", next(tones))])
             remedy()
             self.advance(2)
             self.assertEqual(self.sounding(), [], text)

@@ -18,7 +18,7 @@ class LinkTests(HostTestCase):
         self.start()
         self.assertEqual(list(self.port.calls_for_attention()), [])
         self.send(HOST_ALARM)
-        self.assertEqual(list(self.port.calls_for_attention()), [("ba", "BA DISTRESS", True)])
+        self.assertEqual(list(self.port.calls_for_attention()), [("ba", "BA DISTRESS", True, "ba-distress")])
 
     def test_answers(self):
         self.start()
