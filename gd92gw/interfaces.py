@@ -182,7 +182,7 @@ class IJournal(Interface):
         """Fires with True once all that is saved is on disk, or with False if that fails or takes too long."""
 
     def when_safe(done: Callable[[bool], object], *, hurry: bool) -> None:
-        """`safe`, without the cost of a Deferred.  Unless it is in a ``hurry``, a busy journal may wait a moment."""
+        """`safe`, without the cost of a Deferred.  With no ``hurry``, a busy or failing journal waits a little."""
 
     def before_commit(prepare: Callable[[], object]) -> None:
         """Have a commit, and call this just before it starts, or as soon as it is no longer worth waiting for."""

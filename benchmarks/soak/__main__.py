@@ -194,6 +194,7 @@ def main():
     print("faults:", ", ".join(f"{name} {count}" for name, count in sorted(campaign.done.items())))
     for name, count in sorted(tally.items()):
         print(f"{name}: {count}")
+    print(f"kills under the disk alarm: {len(campaign.exposures)}")
     print(f"acknowledged from memory on a bad disk, and then lost to a kill: {len(exposed)}")
     print(f"lost: {len(lost)}", *lost[:20])
     return bool(lost or tally["reordered"] or tally["altered"] or tally["tracebacks in the log"])

@@ -16,7 +16,7 @@ from gd92gw.interfaces import Arrival, INode
 from gd92gw.node.custody import usual_plan
 from gd92gw.node.routing import Hop
 from gd92gw.records import Entry, Keeper, Outcome
-from gd92gw.store.journal import DEADLINE
+from gd92gw.store.waiters import DEADLINE
 
 #: However slow the disk, a frame is handed over by this age.  Until then nothing can expire it.
 LONGEST_PASSAGE = DEADLINE

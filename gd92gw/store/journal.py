@@ -14,6 +14,7 @@ from zope.interface import implementer
 from gd92gw.interfaces import IAlarms, IJournal
 from gd92gw.records import Entry, Keeper, Record
 from gd92gw.store.database import Database, Skipped, StartedAfresh
+from gd92gw.store.waiters import DEADLINE, Waiter, Waiters
 from gd92gw.timers import Timer
 
 R = TypeVar("R")
@@ -21,11 +22,7 @@ R = TypeVar("R")
 #: Runs a function that blocks, and fires with its result in the reactor's thread.
 Worker = Callable[..., Deferred[Any]]
 
-#: OPEN ACCESS allows a second for an answer, and GD-92 timeouts are whole seconds.
-DEADLINE = 0.5
 RETRY_INTERVAL = 2.0
-#: While the disk fails, a frame in transit has this long to reach its next hop before it is acknowledged from memory.
-HESITATION = 0.05
 #: While the disk fails, this many finished records wait for it.  Live ones are never dropped.
 BACKLOG_LIMIT = 20_000
 
@@ -59,24 +56,17 @@ class Journal(Service):
         self._unsaved: _Records = {}
         self._batch: _Records = {}
         self._fresh_file = False
-        #: These wait for the next commit, and `_waiting_on_commit` for the one that is under way.
-        self._waiting: list[Callable[[bool], object]] = []
-        self._waiting_since = 0.0
         self._committing: Deferred[None] | None = None
-        self._waiting_on_commit: list[Callable[[bool], object]] = []
-        #: These are called before the next commit starts or, if the disk fails, after `HESITATION` at most.
-        self._preparers: list[Callable[[], object]] = []
-        self._hesitation = Timer(clock, self._prepare)
+        self._waiters = Waiters(clock, self._overdue)
         self._next_commit = Timer(clock, self._commit)
-        self._deadline = Timer(clock, self._overdue)
-        self._unwaitable = self._hurried = False
+        self._hurried = False
         self._dropped = 0
         #: Each is shown every record as it is saved.
         self.watchers: list[Callable[[Record], object]] = []
 
     @property
     def writable(self) -> bool:
-        return not self._unwaitable
+        return not self._waiters.given_up
 
     def new_id(self) -> int:
         self._last_id += 1
@@ -114,47 +104,25 @@ class Journal(Service):
             waiter.addCallback(hurry.stop_and_pass)
         return waiter
 
-    def when_safe(self, done: Callable[[bool], object], *, hurry: bool) -> None:
-        if self._unwaitable or not self.running:
+    def when_safe(self, done: Waiter, *, hurry: bool) -> None:
+        if (self._waiters.given_up and hurry) or not self.running:
             done(False)
         elif not self._unsaved and not self._committing:
             done(True)
         else:
-            self._note_wait()
-            self._deadline.ensure(DEADLINE)
-            (self._waiting if self._unsaved else self._waiting_on_commit).append(done)
+            self._waiters.add(done, on_next=bool(self._unsaved))
             if hurry and self._unsaved and not self._hurried:
                 self._hurried = True
                 if not self._committing:
                     self._next_commit.start(0)
 
     def before_commit(self, prepare: Callable[[], object]) -> None:
-        """A preparer may go on to wait for the commit, so its deadline runs from now."""
         if not self.running:
             prepare()
             return
-        self._note_wait()
-        self._preparers.append(prepare)
-        if self._unwaitable:
-            self._hesitation.ensure(HESITATION)
-        else:
-            self._deadline.ensure(DEADLINE)
+        self._waiters.add_preparer(prepare)
         if not self._committing:
             self._next_commit.ensure(0)
-
-    def _note_wait(self) -> None:
-        """Only the first to wait for the next commit sets its deadline."""
-        if not (self._waiting or self._preparers):
-            self._waiting_since = self._clock.seconds()
-
-    def _prepare(self) -> None:
-        self._hesitation.stop()
-        preparers, self._preparers = self._preparers, []
-        for prepare in preparers:
-            try:
-                prepare()
-            except Exception:
-                self.log.failure("there was a fault in preparing for a commit")
 
     def commit_now(self) -> bool:
         """Commit in this thread, which is for start-up alone.  Returns whether that worked."""
@@ -167,7 +135,7 @@ class Journal(Service):
                 self._finish_batch(None, timely=True)
             if not self._fresh_file:
                 break
-        return not self._unwaitable
+        return self.writable
 
     def startService(self) -> None:
         super().startService()
@@ -183,7 +151,7 @@ class Journal(Service):
 
     def stopService(self) -> Deferred[None]:
         super().stopService()
-        self._prepare()
+        self._waiters.prepare()
         self._next_commit.stop()
         return ensureDeferred(self._stop())
 
@@ -213,17 +181,17 @@ class Journal(Service):
                 self._next_commit.start(rest)
             error = result.value if isinstance(result, Failure) else None
             self._finish_batch(error, timely=self._clock.seconds() - started < DEADLINE)
-            if (self._unsaved or self._preparers) and self.running:
+            if (self._unsaved or self._waiters.preparers) and self.running:
                 self._next_commit.ensure(0)
             done.callback(None)
 
-        self._prepare()
+        self._waiters.prepare()
         self._worker(self._database.write, self._take_batch()).addBoth(finished)
         return done
 
     def _take_batch(self) -> list[Record]:
         self._batch, self._unsaved, self._hurried = self._unsaved, {}, False
-        self._waiting_on_commit, self._waiting = self._waiting_on_commit + self._waiting, []
+        self._waiters.commit_started()
         return list(self._batch.values())
 
     def _finish_batch(self, error: BaseException | None, timely: bool) -> None:
@@ -240,20 +208,14 @@ class Journal(Service):
         self._committed(timely)
 
     def _committed(self, timely: bool) -> None:
-        self._unwaitable = self._fresh_file = False
+        self._fresh_file = False
         if timely:
             self.alarms.clear(0, "disk")
         if self._dropped:
             text = f"{self._dropped} records of finished messages were dropped while the journal could not be written"
             self._dropped = 0
             self.alarms.raise_(0, "history-lost", text, momentary=True)
-        waiters, self._waiting_on_commit = self._waiting_on_commit, []
-        if self._waiting or self._preparers:
-            self._deadline.start(self._waiting_since + DEADLINE - self._clock.seconds())
-        else:
-            self._deadline.stop()
-        for waiter in waiters:
-            waiter(True)
+        self._waiters.committed()
 
     def _failed(self, error: BaseException) -> None:
         if isinstance(error, StartedAfresh):
@@ -263,23 +225,20 @@ class Journal(Service):
             # A disk that spoils each new file as well is tried no more often than one that takes none.
             again, self._fresh_file = self._fresh_file, True
             if not again:
-                self._waiting[:0], self._waiting_on_commit = self._waiting_on_commit, []
+                self._waiters.commit_again()
                 return
         if self.running:
             self._next_commit.start(RETRY_INTERVAL)
-        self._give_up_waiting(f"cannot be written ({error})")
+        self._raise_alarm(f"cannot be written ({error})")
+        self._waiters.give_up()
 
     def _overdue(self, seconds: float = DEADLINE) -> None:
-        self._give_up_waiting(f"is taking more than {seconds} s to commit")
+        if self.writable:
+            self._raise_alarm(f"is taking more than {seconds} s to commit")
+        self._waiters.give_up()
 
-    def _give_up_waiting(self, why: str) -> None:
-        self._unwaitable = True
-        self._deadline.stop()
+    def _raise_alarm(self, why: str) -> None:
         self.alarms.raise_(0, "disk", f"the journal {why}; messages are being acknowledged from memory")
-        waiters, self._waiting_on_commit, self._waiting = self._waiting_on_commit + self._waiting, [], []
-        for waiter in waiters:
-            waiter(False)
-        self._prepare()
 
     def _bound_backlog(self) -> None:
         """Drop the oldest finished records, but not the outcome of anything that the disk may have as live."""

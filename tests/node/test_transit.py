@@ -168,8 +168,15 @@ class HungDiskTests(TransitTestCase):
         self.mobs.send(TEXT, "250:11:1")
         self.advance(1)
         self.assertEqual((self.mobs.acks, list(self.gw.alarms())), (1, [(0, "disk")]))
-        self.mobs.send(TEXT, "250:10:1")
-        self.advance(0.049)
-        self.assertEqual(self.mobs.acks, 1)
-        self.advance(0.002)
+        for acks, to in enumerate([["250:10:1"], ["250:10:1", "250:11:1"]], 1):
+            self.mobs.send(TEXT, *to)
+            self.advance(0.049)
+            self.assertEqual(self.mobs.acks, acks)
+            self.advance(0.002)
+            self.assertEqual(self.mobs.acks, acks + 1)
+
+    def test_a_frame_for_this_node_has_no_next_hop_to_wait_for(self):
+        self.mobs.send(TEXT, "250:1:0")
+        self.advance(1)
+        self.mobs.send(TEXT, "250:1:0")
         self.assertEqual(self.mobs.acks, 2)
