@@ -113,14 +113,14 @@ def memory_over(messages):
 def main():
     parts = {
         "relay": lambda: beside_the_relay(options.rounds, options.seconds),
-        "priority": lambda: priority_under_load(2 * options.seconds),
+        "priority": lambda: priority_under_load(6),
         "flood": lambda: under_a_flood(20),
         "idle": lambda: starting_and_idling(20),
         "memory": lambda: memory_over(options.messages),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="*", help=f"any of {', '.join(parts)}")
-    for name, default in (("--rounds", 5), ("--seconds", 3), ("--messages", 1_000_000)):
+    for name, default in (("--rounds", 20), ("--seconds", 1), ("--messages", 1_000_000)):
         parser.add_argument(name, type=int, default=default)
     options = parser.parse_args()
     for name in options.part or parts:

@@ -58,7 +58,7 @@ def run(target, folder, seconds):
 
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1)
-@click.option("--seconds", type=click.IntRange(1), default=8, show_default=True, help="For each target.")
+@click.option("--seconds", type=click.IntRange(1), default=30, show_default=True, help="For each target.")
 @click.option("--folder", type=Path, default="build/fuzz", show_default=True, help="For corpora, logs and findings.")
 def main(names, seconds, folder):
     with atheris.instrument_imports(include=["gd92gw"]):

@@ -37,7 +37,9 @@ def unaccounted(sources, stations, ingresses, mobs):
             if name in told:
                 tally[f"from the {type(ingress).__name__}, delivered"] += 1
                 tally["repeats, identical"] += len(told[name]) - len(set(told[name]))
-                tally["events told twice, under two numbers"] += len(set(told[name])) > 1
+                if len(set(told[name])) > 1:
+                    same = len({frame.contents for frame in told[name]}) == 1
+                    tally[f"events told twice under two numbers, in {'the same' if same else 'other'} words"] += 1
             else:
                 missing[name] = when
     return missing, tally
