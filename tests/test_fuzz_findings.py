@@ -3,6 +3,7 @@
 from benchmarks.fuzz.target import deframed
 from benchmarks.fuzz.targets import TARGETS
 from gd92gw.gd92.messages import AreaPageMessage
+from gd92gw.ingress.tetrapol.octets import parse_rfsi, rfsi, rfsi_octets
 from tests.support.cases import TestCase
 
 
@@ -31,3 +32,7 @@ class FindingTests(TestCase):
         message = AreaPageMessage.decode(b"E\x011A\x01\x84")
         self.assertEqual(message.pager_text, "\x84")
         self.assertEqual(str(self.assertRaises(ValueError, message.encode)), "pager_text: must be ASCII")
+
+    def test_an_rfsi_of_zeros_may_fill_a_row_but_names_no_caller(self):
+        placeholder = parse_rfsi("00000000")
+        self.assertEqual((placeholder, rfsi(rfsi_octets(placeholder))), ("000-0-00-000", None))

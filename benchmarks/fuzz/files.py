@@ -48,7 +48,7 @@ def address(data):
         radio = parse_rfsi(as_text(data))
     except ValueError:
         return
-    assert rfsi(rfsi_octets(radio)) == radio
+    assert rfsi(rfsi_octets(radio)) == (radio if radio.strip("0-") else None)
 
 
 def description(data):
