@@ -59,7 +59,7 @@ class LinkOwner(Protocol):
 
 
 class FramedLink(LineProtocol):
-    """``fault`` says why it is off line, and is empty while it is on line."""
+    """``fault`` says why it is off line, and is empty while it is on line.  On plain TCP it joins the ``burst``."""
 
     _log = Logger()
 
@@ -99,6 +99,8 @@ class FramedLink(LineProtocol):
         super().connectionMade()
         if self._burst and isinstance(self.transport, Connection):
             self._put = self._burst.write
+        else:
+            self._burst = None
         self._owner.link_opened(self)
 
     def start(self, trusted: bool = True) -> None:
@@ -169,6 +171,12 @@ class FramedLink(LineProtocol):
         return self.settings.duration_on(self.byte_time) if self.byte_time and self._deframer.mid_frame else 0
 
     def dataReceived(self, data: bytes) -> None:
+        if self._burst:
+            self._burst.read(self.transport, data, self._take)
+        else:
+            self._take(data)
+
+    def _take(self, data: bytes) -> None:
         if self.active and not self._paused and len(data) <= _SLICE and self._unanswered < PIPELINE_LIMIT:
             self._handle(self._deframer.feed(data))
         elif self.active:

@@ -1,4 +1,4 @@
-"""A link's writes to a real socket, which wait for the end of the reactor's turn."""
+"""A link's reads and writes on a real socket, which wait for the end of the reactor's turn."""
 
 import socket
 from types import SimpleNamespace
@@ -40,17 +40,37 @@ class BurstTests(LinkTestCase):
 
     def test_acks_and_frames_leave_in_order_without_waiting_to_be_writable(self):
         link = self.linked()
-        link.dataReceived(A)
         link.sender.send(Envelope.decode(B[1:-1]), 0)
+        link.dataReceived(A[:7])
+        link.dataReceived(A[7:])
         self.reactor.advance(0)
-        self.assertEqual((self.read(1 + len(B)), self.reactor.getWriters()), (ACK + B, []))
+        self.assertEqual((self.read(1 + len(B)), self.reactor.getWriters()), (B + ACK, []))
 
     def test_an_ack_is_not_lost_by_closing_in_the_same_turn(self):
+        def close(data):
+            link.close("it is stopping")
+            self.connection.getHandle().close()
+
+        link = self.linked()
+        link.dataReceived(A)
+        self.burst.read(None, b"", close)
+        self.reactor.advance(0)
+        self.assertEqual(self.read(2), ACK)
+
+    def test_a_frame_that_was_read_just_before_a_close_is_left_to_its_sender(self):
         link = self.linked()
         link.dataReceived(A)
         link.close("it is stopping")
+        self.reactor.advance(0)
         self.connection.getHandle().close()
-        self.assertEqual(self.read(2), ACK)
+        self.assertEqual((self.read(1), self.received), (b"", []))
+
+    def test_a_fault_ends_one_connection_and_no_other(self):
+        ended = []
+        self.burst.read(SimpleNamespace(abortConnection=lambda: ended.append(True)), A, lambda data: 1 / 0)
+        self.linked().dataReceived(B)
+        self.reactor.advance(0)
+        self.assertEqual((ended, self.read(1), len(self.flushLoggedErrors(ZeroDivisionError))), ([True], ACK, 1))
 
     def test_what_the_kernel_cannot_take_follows_and_is_not_overtaken(self):
         pieces, found = [bytes([number]) * 2**20 for number in range(16)], bytearray()
