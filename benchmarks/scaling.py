@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from benchmarks import loads, rig
 from benchmarks.console import fill
 
-PAIRS, ROUNDS, SECONDS = 15, 4, 2
+PAIRS, ROUNDS, SECONDS = 15, 10, 1
 
 
 @contextmanager

@@ -160,3 +160,23 @@ class ErrorTests(ConfigCase):
                     except ConfigError as error:
                         self.assertIn(f"{self.path}, line ", str(error))
                         self.assertNotIn("hunter2", str(error))
+
+
+class DeviceTests(ConfigCase):
+    def setUp(self):
+        super().setUp()
+        self.first, self.second = self.path.with_name("line"), self.path.with_name("other")
+        self.first.symlink_to("ttyUSB0")
+        self.source = NODE + ALARMS + ALARMS.replace("10", "11").replace("serial:line", "serial:other")
+
+    def test_two_names_for_one_device_are_refused(self):
+        self.second.symlink_to("ttyUSB0")
+        self.assertIn("port 10 already uses", str(self.assertRaises(ConfigError, self.read, self.source)))
+
+    def test_a_device_that_passes_to_another_adapter_while_the_file_is_read_is_no_clash(self):
+        def replug(settings, node):
+            if settings.number == 11:
+                self.first.rename(self.second)
+
+        self.patch(self.kinds["open-access"].settings_class(), "check_within", replug)
+        self.assertEqual([settings.number for _, settings in self.read(self.source).ports], [10, 11])

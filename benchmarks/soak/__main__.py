@@ -92,8 +92,11 @@ class Campaign:
         with (self.folder / "log").open("ab") as log:
             self._logger = subprocess.Popen(["cat"], stdin=self._process.stdout, stdout=log)
 
+    def _check_alive(self):
+        assert self._process.poll() is None, "the gateway died by itself: see build/soak.log"
+
     def kill(self):
-        assert self._process.poll() is None, "the gateway died by itself"
+        self._check_alive()
         self._process.kill()
         self._process.wait()
         self._logger.wait()
@@ -143,6 +146,7 @@ class Campaign:
         next_harm, marks = 0, sorted(self.random.randrange(messages) for _ in range(kills))
         while (count := self.acknowledged) < messages or marks:
             assert time.monotonic() < deadline, f"out of time, after {count} messages"
+            self._check_alive()
             self.tend_disk()
             if marks and count > marks[0]:
                 self.kill()

@@ -151,8 +151,10 @@ def _ports(
             if port.number in ports:
                 raise Invalid("another port has this number", "number")
             for claim, key in port.claims().items():
-                if claimed.setdefault(claim, port.number) != port.number:
+                # An adapter can be unplugged while the file is read, and another then takes its device's name.
+                if claim in claimed and claim in ports[claimed[claim]][1].claims():
                     raise Invalid(f"port {claimed[claim]} already uses {claim}", key)
+                claimed[claim] = port.number
             ports[port.number] = kinds[name], port
     return tuple(ports.values())
 
