@@ -139,9 +139,7 @@ class StandingMTA(MTA[S]):
         return self.settings.peers()
 
     def can_carry(self, neighbour: Node, priority: int) -> bool:
-        link, settings = self._sessions.current, self.settings
-        on_line = link is not None and not link.fault and not settings.switched_off
-        return on_line and neighbour == settings.peer and settings.carries(priority)
+        return neighbour == self.settings.peer and self.status is MTAStatus.ON_LINE and self.settings.carries(priority)
 
     def takes_route_status(self, neighbour: Node) -> bool:
         return self.settings.route_status and self._reception.border.announces and self.can_carry(neighbour, 3)
@@ -154,7 +152,7 @@ class StandingMTA(MTA[S]):
         return self._send(neighbour, self._reception.border.outgoing(envelope, neighbour), order)
 
     def _send(self, neighbour: Node, envelope: Envelope, order: int) -> Deferred[None]:
-        link = self._sessions.current
+        link = self._link
         assert link is not None
         return link.sender.send(envelope, order).addErrback(self._failed, link, neighbour, envelope, order)
 

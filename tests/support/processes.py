@@ -38,6 +38,15 @@ def free_port():
         return spare.getsockname()[1]
 
 
+def read_to(stream, end, limit=20_000):
+    """All that comes, up to and with ``end``."""
+    data = b""
+    while not data.endswith(end):
+        assert len(data) < limit, data
+        data += stream.read(1)
+    return data
+
+
 def command(*arguments, **options):
     """Run ``gd92gw``."""
     argv = [sys.executable, "-m", "gd92gw.cli", *map(str, arguments)]

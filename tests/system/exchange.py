@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tests.support.cases import TestCase, scratch
 from tests.support.nodes import node, route
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually
+from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually, read_to
 from tests.system.parts import port, wire_to
 
 IDLE, ON_LINE = b"\x00", b"\x01"
@@ -73,11 +73,7 @@ class Station(Stream):
         self.until(b"OK\r\n")
 
     def until(self, ending):
-        heard = b""
-        while not heard.endswith(ending):
-            assert len(heard) < 1000, heard
-            heard += self.read(1)
-        return heard
+        return read_to(self, ending, limit=1000)
 
     def answer(self):
         """Take a call that has rung.  Returns the caller's logon, which it acknowledges."""

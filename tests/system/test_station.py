@@ -23,6 +23,7 @@ from tests.support.processes import (
     command,
     eventually,
     free_port,
+    read_to,
 )
 from tests.system import parts
 
@@ -99,14 +100,6 @@ class StationTestCase(TestCase):
         """The next NAK is for that message and gives that reason or, with no reason, the next ACK is for it."""
         answer = self.mobs.expect(NAK if reason else ACK)
         self.assertEqual((answer.seq, answer.contents[-2:]), (sent.seq, reason or b""))
-
-
-def read_to(stream, end):
-    data = b""
-    while not data.endswith(end):
-        assert len(data) < 20_000, data
-        data += stream.read(1)
-    return data
 
 
 class PrinterTests(StationTestCase):
