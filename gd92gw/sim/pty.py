@@ -41,9 +41,12 @@ class _Pty:
         return self._master
 
     def close(self) -> None:
-        os.close(self._master)
-        os.close(self._slave)
-        self._link.unlink(missing_ok=True)
+        # The link goes first, since the next pty that any process makes will have this one's name.
+        try:
+            self._link.unlink(missing_ok=True)
+        finally:
+            os.close(self._master)
+            os.close(self._slave)
 
 
 @implementer(IAddress)

@@ -1,5 +1,8 @@
 """The simulators, against a real node."""
 
+import os
+from unittest.mock import patch
+
 from gd92gw.gd92 import messages as m
 from gd92gw.sim.pty import PtyLine
 from gd92gw.sim.tap import far_ends
@@ -74,6 +77,13 @@ class PtyTests(TestCase):
         self.assertTrue(link.is_char_device())
         pty.close()
         self.assertFalse(link.is_symlink())
+
+    def test_its_link_never_names_a_pty_that_has_gone(self):
+        link, linked, close = scratch(self) / "line", [], os.close
+        pty = PtyLine(link).open()
+        with patch("os.close", lambda descriptor: (linked.append(link.is_symlink()), close(descriptor))):
+            pty.close()
+        self.assertEqual(linked, [False, False])
 
     def test_it_replaces_no_file(self):
         file = scratch(self) / "line"
