@@ -1,14 +1,15 @@
 """``python -m benchmarks.scaling``: whether a message costs more as neighbours, routes and the journal grow."""
 
 import resource
-import socket
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 from benchmarks import loads, rig
 from benchmarks.console import fill
+from tests.support.processes import reserve_port
 
 PAIRS, ROUNDS, SECONDS = 15, 10, 1
 
@@ -16,15 +17,15 @@ PAIRS, ROUNDS, SECONDS = 15, 10, 1
 @contextmanager
 def with_neighbours(count):
     """All are connected to one lan port, each from its own address.  The first few carry the traffic."""
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
     hosts = [f"127.1.{place // 250}.{place % 250 + 1}" for place in range(count)]
     rows = (
         f'[[neighbour]]\nnode = "250:{rig.node_of(n)}"\nbearer = "lan"\naddress = "{it}"\n'
         for n, it in enumerate(hosts)
     )
-    lan = f'[[port]]\nnumber = 1\nkind = "lan"\nlisten = "tcp:{port}:interface=127.0.0.1"\nroute_status = false\n'
-    with rig.gateway(0, more=lan + "".join(rows)) as alone, ExitStack() as stack:
+    with ExitStack() as stack:
+        port = reserve_port(SimpleNamespace(addCleanup=stack.callback))
+        lan = f'[[port]]\nnumber = 1\nkind = "lan"\nlisten = "tcp:{port}:interface=127.0.0.1"\nroute_status = false\n'
+        alone = stack.enter_context(rig.gateway(0, more=lan + "".join(rows)))
         ends = [rig.Caller(port, host) for host in hosts]
         for end in ends:
             stack.callback(end.close)

@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -41,8 +42,8 @@ def main(folder: Path, serve: bool) -> None:
     """Run FOLDER's sim.toml, gateway.toml and station.toml, from a copy that has free TCP ports."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with TemporaryDirectory(prefix="gd92gw-") as scratch, ExitStack() as running:
-        copy = _copy(folder, Path(scratch))
-        console = _add_console(copy / "gateway.toml") if serve else ""
+        copy = _copy(folder, Path(scratch), running)
+        console = _add_console(copy / "gateway.toml", _reserve_port(running)) if serve else ""
         reading, writing = os.pipe()
         commands = [
             (f"--logfile={copy}/sim.log", "gd92gw-sim", f"--config={copy}/sim.toml"),
@@ -73,26 +74,29 @@ def main(folder: Path, serve: bool) -> None:
         raise click.ClickException(f"it ended early, without: {awaited}" if missing else "a process has died")
 
 
-def _copy(folder: Path, scratch: Path) -> Path:
+def _reserve_port(running: ExitStack) -> int:
+    """It stays bound, since a number that is merely free may be given out again before twistd listens on it."""
+    holder = running.enter_context(socket.socket())
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return int(holder.getsockname()[1])
+
+
+def _copy(folder: Path, scratch: Path, running: ExitStack) -> Path:
     copy = Path(shutil.copytree(folder, scratch / "demo", ignore=_LEFT_BY_A_RUN))
-    ports: dict[str, int] = {}
-    with ExitStack() as held:
+    ports: dict[str, int] = defaultdict(lambda: _reserve_port(running))
 
-        def free(found: re.Match[str]) -> str:
-            if found[2] not in ports:
-                ports[found[2]] = held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            return f"{found[1]}{ports[found[2]]}"
+    def renumber(found: re.Match[str]) -> str:
+        return f"{found[1]}{ports[found[2]]}"
 
-        for file in copy.glob("*.toml"):
-            file.write_text(re.sub(r'("tcp:(?:127\.0\.0\.1:)?)([0-9]+)(?=[":])', free, file.read_text()))
+    for file in copy.glob("*.toml"):
+        file.write_text(re.sub(r'("tcp:(?:127\.0\.0\.1:)?)([0-9]+)(?=[":])', renumber, file.read_text()))
     return copy
 
 
-def _add_console(file: Path) -> str:
+def _add_console(file: Path, port: int) -> str:
     """Returns how to log in."""
     password = secrets.token_hex(5)
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
     user = f'name = "demo", role = "administrator", password = "{PasswordHash.of(password)}"'
     text = file.read_text().replace("[node]\n", f'[node]\nlevel3_pass = "{PasswordHash.of(password)}"\n')
     file.write_text(f'{text}\n[console]\nlisten = "tcp:{port}:interface=127.0.0.1"\nusers = [{{ {user} }}]\n')

@@ -14,7 +14,7 @@ from gd92gw.store.folder import SOCKET_NAME
 from tests.console.browsing import PASSWORD, hashed
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import write_certificates
-from tests.support.processes import PATIENCE, Server, Twistd, eventually
+from tests.support.processes import PATIENCE, Twistd, eventually, reserve_port
 
 
 def ask(connection, method, path, body=None, kind="application/json", cookie=""):
@@ -26,7 +26,7 @@ def ask(connection, method, path, body=None, kind="application/json", cookie="")
 
 class ServerTests(TestCase):
     def setUp(self):
-        folder, self.ports = scratch(self), [Server(self), Server(self)]
+        folder, self.ports = scratch(self), [reserve_port(self), reserve_port(self)]
         self.authority = write_certificates(folder, console="console.example")
         self.context = ssl.create_default_context(cafile=folder / "ca.pem")
         self.socket = folder / "state" / SOCKET_NAME
@@ -34,17 +34,16 @@ class ServerTests(TestCase):
             [node]
             address = "250:1"
             [console]
-            listen = "tcp:{self.ports[0].port}:interface=127.0.0.1"
+            listen = "tcp:{self.ports[0]}:interface=127.0.0.1"
             tls = {{ certificate = "console.pem", key = "console.key" }}
             users = [{{ name = "chief", role = "administrator", password = "{hashed(PASSWORD)}" }}]
             """
-        self.ports[0].close()
         self.gateway = Twistd(self, text, folder=folder).start()
         self.gateway.wait_for("confidence checks")
 
     def https(self, port, name):
         connection = HTTPSConnection(name, context=self.context)
-        line = socket.create_connection(("127.0.0.1", port.port), PATIENCE)
+        line = socket.create_connection(("127.0.0.1", port), PATIENCE)
         connection.sock = self.context.wrap_socket(line, server_hostname=name)
         return connection
 
@@ -69,8 +68,7 @@ class ServerTests(TestCase):
         self.assertEqual(ask(self.https(first, "renewed.example"), "GET", "/api/pulse", cookie=cookie)[0].status, 200)
 
         # The move closes the very connection that asked for it.
-        second.close()
-        self.gateway.file.write_text(self.gateway.file.read_text().replace(f"tcp:{first.port}", f"tcp:{second.port}"))
+        self.gateway.file.write_text(self.gateway.file.read_text().replace(f"tcp:{first}", f"tcp:{second}"))
         with contextlib.suppress(ConnectionError, ssl.SSLError):
             ask(self.https(first, "renewed.example"), "POST", "/api/reload", cookie=cookie)
 

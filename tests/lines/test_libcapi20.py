@@ -4,7 +4,6 @@ import ctypes.util
 import json
 import os
 import select
-import socket
 import struct
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from gd92gw.lines.capi import messages
 from gd92gw.lines.capi.messages import Command, Message, Sub
 from tests.support import libcapi20
 from tests.support.cases import TestCase, scratch
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address
+from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, reserve_port
 
 NUMBERS = {"cip": 2, "called": messages.called_number("123"), "calling": messages.calling_number("456")}
 #: Every message that the gateway or the simulator makes, with something that the library must find in it.
@@ -70,14 +69,6 @@ address = "456"
 #: What follows the controller, when 456 calls 123 with X.75.
 CONNECT = bytes.fromhex("0200 0480313233 050080343536 00 00 0a00000000000000000000 00 00 00 00")
 TRANSIT = Frame(address("250:10:3"), address("250:2:1"), 1, 5, False, 220, bytes(range(256)))
-
-
-def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [it.getsockname()[1] for it in sockets]
-    for it in sockets:
-        it.close()
-    return ports
 
 
 class Application:
@@ -167,7 +158,7 @@ class LibraryTests(TestCase):
             self.assertIn("DataLength = 0x5 DataHandle = 0x9", " ".join(words.split()))
 
     def assert_calls(self, framing, driver):
-        (near, far), line, capi = free_ports(2), Server(self), self.capi
+        near, far, line, capi = reserve_port(self), reserve_port(self), Server(self), self.capi
         bridges = BRIDGE.format(near, 123, framing) + BRIDGE.format(far, 456, framing)
         exchange = Twistd(self, bridges, "gd92gw-sim").start()
         exchange.wait_for("starting on", 2)

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from unittest import SkipTest
 
 from selenium import webdriver
@@ -10,7 +9,8 @@ from selenium.common import exceptions
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from tests.support.processes import PATIENCE, eventually
+from tests.support.cases import scratch
+from tests.support.processes import PATIENCE, eventually, reserve_port
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -27,22 +27,18 @@ _NOT_YET = (
 class Browser:
     """``within`` is an XPath, such as `row` gives."""
 
-    def __init__(self):
+    def __init__(self, owner):
         chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
         if not (chromium and driver):
             raise SkipTest("chromium and chromedriver are not both on PATH")
-        self._profile = tempfile.mkdtemp(prefix="gd92gw-browser-")
         options = webdriver.ChromeOptions()
         options.binary_location = chromium
-        for flag in [*FLAGS.split(), f"--user-data-dir={self._profile}", *["--no-sandbox"] * (os.geteuid() == 0)]:
+        for flag in [*FLAGS.split(), f"--user-data-dir={scratch(owner)}", *["--no-sandbox"] * (os.geteuid() == 0)]:
             options.add_argument(flag)
         options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-        self.driver = webdriver.Chrome(service=Service(driver), options=options)
+        self.driver = webdriver.Chrome(service=Service(driver, port=reserve_port(owner)), options=options)
+        owner.addCleanup(self.driver.quit)
         self.driver.set_page_load_timeout(PATIENCE)
-
-    def close(self):
-        self.driver.quit()
-        shutil.rmtree(self._profile, ignore_errors=True)
 
     def until(self, find, what):
         def attempt():

@@ -33,9 +33,17 @@ def eventually(find, what):
     return found
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        return spare.getsockname()[1]
+def reserve_port(case):
+    """
+    A loopback port that refuses connections until something listens on it, with SO_REUSEADDR.
+
+    It stays bound meanwhile.  A number that is merely free may be given to the next socket, in any process.
+    """
+    holder = socket.socket()
+    case.addCleanup(holder.close)
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder.getsockname()[1]
 
 
 def read_to(stream, end, limit=20_000):
@@ -136,20 +144,22 @@ class Pty(Stream):
 
 
 class Server(Stream):
-    """A loopback port that the gateway connects to.  Until the first `accept`, connections are refused."""
+    """A loopback port that the gateway connects to.  It refuses connections until `listen` or `accept`."""
 
     def __init__(self, case):
-        self._listener = socket.socket()
-        self._listener.bind(("127.0.0.1", 0))
-        self._listener.settimeout(PATIENCE)
-        self.port = self._listener.getsockname()[1]
+        self.port = reserve_port(case)
         self.line = f"tcp:127.0.0.1:{self.port}"
-        self._connection = None
+        self._listener = self._connection = None
         case.addCleanup(self.close)
+
+    def listen(self):
+        if not self._listener:
+            self._listener = socket.create_server(("127.0.0.1", self.port))
+            self._listener.settimeout(PATIENCE)
 
     def accept(self):
         self.hang_up()
-        self._listener.listen()
+        self.listen()
         self._connection = self._listener.accept()[0]
         self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.descriptor = self._connection.fileno()
@@ -161,7 +171,8 @@ class Server(Stream):
                 self._connection.close()
 
     def close(self):
-        self._listener.close()
+        if self._listener:
+            self._listener.close()
         self.hang_up()
 
 

@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 from tests.support.cases import TestCase, scratch
 from tests.support.nodes import node, route
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually, read_to
+from tests.support.processes import (
+    PATIENCE,
+    Frame,
+    Neighbour,
+    Server,
+    Stream,
+    Twistd,
+    address,
+    eventually,
+    read_to,
+    reserve_port,
+)
 from tests.system.parts import port, wire_to
 
 IDLE, ON_LINE = b"\x00", b"\x01"
@@ -86,7 +97,7 @@ class Station(Stream):
 
 class ExchangeTestCase(TestCase):
     def setUp(self):
-        self._folder, self._tables, self._spares, self._sites = scratch(self), [], [], []
+        self._folder, self._tables, self._sites = scratch(self), [], []
 
     def line(self, number, keys='commands = "hayes"', *own_keys, table="modem", pty=False):
         """``keys`` are given to both the simulator and its port, and ``own_keys`` to the simulator."""
@@ -94,9 +105,8 @@ class ExchangeTestCase(TestCase):
         if pty:
             far, near = f'connect = "pty:{self._folder / number}"', f"serial:{self._folder / number}"
         else:
-            # The port is held until the exchange starts, so that nothing else is given it.
-            self._spares.append(spare := Server(self))
-            far, near, tcp_port = f'listen = "tcp:{spare.port}:interface=127.0.0.1"', spare.line, spare.port
+            tcp_port = reserve_port(self)
+            far, near = f'listen = "tcp:{tcp_port}:interface=127.0.0.1"', f"tcp:127.0.0.1:{tcp_port}"
         self._tables += [f"[[{table}]]", far, f'number = "{number}"', keys, *own_keys]
         return Line(number, f'connect = "{near}"\n' + keys.replace('commands = "x28"', ""), tcp_port)
 
@@ -105,8 +115,6 @@ class ExchangeTestCase(TestCase):
         return self._sites[-1]
 
     def start(self):
-        for spare in self._spares:
-            spare.close()
         self.exchange = Twistd(self, "\n".join(self._tables), "gd92gw-sim").start()
         for site in self._sites:
             site.process.start()

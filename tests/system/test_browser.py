@@ -3,6 +3,7 @@
 import atexit
 import signal
 from functools import cache
+from types import SimpleNamespace
 
 from selenium.webdriver.common.keys import Keys
 
@@ -10,7 +11,7 @@ from gd92gw.passwords import PasswordHash
 from tests.support.browser import Browser, row, section
 from tests.support.cases import TestCase, scratch
 from tests.support.nodes import node
-from tests.support.processes import Frame, Neighbour, Pty, Server, Twistd, address, eventually, free_port
+from tests.support.processes import Frame, Neighbour, Pty, Server, Twistd, address, eventually, reserve_port
 from tests.system.parts import ALARM, CENTRE, framed, port, wire_to
 from tests.system.test_ba_base import NODE, WEARERS
 
@@ -38,9 +39,7 @@ peer = "250:1"
 @cache
 def shared_browser():
     """Starting one is slow, and trial has no fixture that outlasts a test."""
-    browser = Browser()
-    atexit.register(browser.close)
-    return browser
+    return Browser(SimpleNamespace(addCleanup=atexit.register))
 
 
 class ConsoleCase(TestCase):
@@ -55,7 +54,7 @@ class ConsoleCase(TestCase):
         self.assertNotIn("Traceback", self.gateway.log())
 
     def start(self, more="", file=GATEWAY, role="administrator"):
-        web = free_port()
+        web = reserve_port(self)
         users = (f'{{name="{it}", role="{it}", password="{HASH}"}}' for it in ("viewer", "operator", "administrator"))
         console = f'[console]\nlisten = "tcp:{web}:interface=127.0.0.1"\nusers = [{", ".join(users)}]'
         text = file.format(mobs=self.line.line, contact=MARKUP)
@@ -156,7 +155,7 @@ class ControlRoomTests(ConsoleCase):
 
 class NodesTests(ConsoleCase):
     def test_changing_a_remote_parameter_sending_a_message_and_aborting(self):
-        page, line = self.page, free_port()
+        page, line = self.page, reserve_port(self)
         Twistd(self, STATION.format(hash=HASH, port=line)).start().wait_for("is running")
         self.start(wire_to(f"tcp:127.0.0.1:{line}", number=2, peer="250:10"))
         mobs = Neighbour(self.line.accept())

@@ -7,7 +7,7 @@ from http.client import HTTPConnection
 
 from tests.mta import test_lan
 from tests.support.nodes import route
-from tests.support.processes import PATIENCE, address, eventually, free_port
+from tests.support.processes import PATIENCE, address, eventually, reserve_port
 from tests.system.exchange import ExchangeTestCase, row
 from tests.system.parts import port
 
@@ -23,7 +23,7 @@ def wan(own, other, ports):
 class ControlTests(ExchangeTestCase):
     def setUp(self):
         super().setUp()
-        ports = {number: free_port() for number in (1, 31, 41)}
+        ports = {number: reserve_port(self) for number in (1, 31, 41)}
         self.control = self.site(
             1,
             [self.line(1)],

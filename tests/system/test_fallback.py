@@ -3,7 +3,7 @@
 import os
 
 from tests.support.browser import row, section
-from tests.support.processes import ROOT, Frame, Neighbour, Pty, Twistd, address, free_port
+from tests.support.processes import ROOT, Frame, Neighbour, Pty, Twistd, address, reserve_port
 from tests.system import test_browser
 from tests.system.parts import ALARM, framed, wire_to
 from tests.system.test_browser import DIALOG
@@ -75,7 +75,7 @@ class FallBackTests(test_browser.ConsoleCase):
 
     def test_an_alarm_is_taken_and_a_station_and_a_terminal_acknowledge(self):
         """Volume B 3.2.1, 3.2.3, 3.3.1.  Volume D 2.5.2.2, 2.5.2.3, 2.5.3.4, 2.5.6.1."""
-        page, ports = self.page, {name: free_port() for name in ("wire", "printer", "relays")}
+        page, ports = self.page, {name: reserve_port(self) for name in ("wire", "printer", "relays")}
         centre = Pty(self, self.folder / "tty")
         directory = (ROOT / "etc/demo/resources.csv").read_text() + "P9,PUMP,On the road,250:1:31,,,,,,\n"
         (self.folder / "resources.csv").write_text(directory)

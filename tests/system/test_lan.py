@@ -8,7 +8,7 @@ from tests.mta.test_lan import lan, row
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import write_certificates
 from tests.support.nodes import node, route
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually, free_port
+from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually, reserve_port
 from tests.system.parts import wire_to
 
 
@@ -81,7 +81,7 @@ class CertificateTests(LanTestCase):
         return greeted(Socket(connection))
 
     def test_neighbours_are_known_by_their_certificates_whichever_end_calls(self):
-        self.folder, self.port, line = scratch(self), free_port(), Server(self)
+        self.folder, self.port, line = scratch(self), reserve_port(self), Server(self)
         write_certificates(self.folder, **{stem: f"{stem}.brigade250.example" for stem in "abcx"}, gw="gw.example")
         listener = socket.create_server(("127.0.0.1", 0))
         listener.settimeout(PATIENCE)
@@ -129,7 +129,7 @@ class SideBySideTests(LanTestCase):
         eventually(up, "the links")
 
     def test_killing_either_loses_no_turn_out(self):
-        self.port, line = free_port(), Server(self)
+        self.port, line = reserve_port(self), Server(self)
         first, second = self.processor(11, 12), self.processor(12, 11)
         routes = route("250:30", "250:11"), route("250:30", "250:12", "preference = 2")
         router = self.gateway(10, wire_to(line.line), *routes)

@@ -6,7 +6,7 @@ import os
 import socket
 
 from tests.support.cases import TestCase, scratch
-from tests.support.processes import Frame, Neighbour, Pty, Server, Stream, Twistd, address, eventually
+from tests.support.processes import Frame, Neighbour, Pty, Server, Stream, Twistd, address, eventually, reserve_port
 
 #: Every value of a byte, so that none can be eaten or altered by the terminal driver.
 TRANSIT = Frame(address("250:2:1"), address("250:10:3"), 1, 5, False, 220, bytes(range(256)))
@@ -81,8 +81,8 @@ class LineTests(TestCase):
         self.assert_stops_cleanly()
 
     def test_a_listener_waits_for_its_address_and_keeps_its_peer_from_a_stranger(self):
-        with socket.create_server(("127.0.0.1", 0)) as squatter:
-            where = squatter.getsockname()
+        where = "127.0.0.1", reserve_port(self)
+        with socket.create_server(where):
             self.start(f'listen = "tcp:{where[1]}:interface=127.0.0.1"')
             self.gateway.wait_for("Address already in use")
         peer = self.call(where)

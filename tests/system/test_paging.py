@@ -26,7 +26,7 @@ class SnppTests(TestCase):
             raise SkipTest("libnet-snpp-perl is not installed")
         mobs, terminal = Server(self), Server(self)
         pager = port(10, "pager", f'connect = "{terminal.line}"', 'protocol = "snpp"', "check_period = 0")
-        terminal._listener.listen()
+        terminal.listen()
         Twistd(self, node() + wire_to(mobs.line) + pager).start()
         link = Neighbour(mobs.accept())
         link.stream.read(1)

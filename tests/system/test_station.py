@@ -22,8 +22,8 @@ from tests.support.processes import (
     address,
     command,
     eventually,
-    free_port,
     read_to,
+    reserve_port,
 )
 from tests.system import parts
 
@@ -270,7 +270,7 @@ class AvlsTests(StationTestCase):
 class LocalManagementTests(TestCase):
     def test_a_laptop_configures_a_station_over_an_asynch_line(self):
         """Volume B 4.1.2, 4.6.1; volume C 2.3.6."""
-        number = free_port()
+        number = reserve_port(self)
         socket_end = f'[[port]]\nnumber = 1\nkind = "asynch"\nlisten = "tcp:{number}:interface=127.0.0.1"\n'
         station = node(f'level3_pass = "{PasswordHash.of("secret", 10)}"', address="250:10")
         Twistd(self, f'{station}{socket_end}peer = "250:1"').start().wait_for("is running")

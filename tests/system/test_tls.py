@@ -15,7 +15,7 @@ from gd92gw.lines.layers import SETTING_UP_LIMIT
 from tests.support.cases import TestCase, scratch
 from tests.support.certificates import Authority, write_certificates
 from tests.support.nodes import node, route
-from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually
+from tests.support.processes import PATIENCE, Frame, Neighbour, Server, Twistd, address, eventually, reserve_port
 from tests.system import parts
 from tests.system.parts import ALARM, FIELDS, framed
 
@@ -76,15 +76,11 @@ class FarEnd:
 
     def __init__(self, case, way):
         self._case, self._serves = case, way == "connect"
-        self._listener = self._own(socket.create_server(("127.0.0.1", 0)))
-        self.number = self._listener.getsockname()[1]
+        self.number = reserve_port(case)
+        if self._serves:
+            self._listener = self._own(socket.create_server(("127.0.0.1", self.number)))
         line = f"tcp:127.0.0.1:{self.number}" if self._serves else f"tcp:{self.number}:interface=127.0.0.1"
         self.key = f'{way} = "{line}"'
-
-    def make_way(self):
-        """The number is held until the gateway starts, so that no two lines get the same one."""
-        if not self._serves:
-            self._listener.close()
 
     def _own(self, connection):
         connection.settimeout(PATIENCE)
@@ -123,8 +119,6 @@ class TlsTests(TestCase):
         mobs = Server(self)
         tables = [port(number, kind, far.key, tls(extra=extra)) for number, (kind, far) in lines.items()]
         text = [node('mobs = ["250:2:1"]'), port(2, "private-wire", f'connect = "{mobs.line}"'), *tables]
-        for _, far in lines.values():
-            far.make_way()
         self.gateway = Twistd(self, "\n".join(text), folder=self.folder).start()
         self.gateway.wait_for("is running")
         self.mobs = self.attach(mobs.accept())
@@ -278,8 +272,7 @@ class Relay:
     def __init__(self, case):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.front = self._listener.getsockname()[1]
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            self.behind = spare.getsockname()[1]
+        self.behind = reserve_port(case)
         self.drop_next, self.drops = False, 0
         self._until = time.monotonic() + 4 * PATIENCE
         self._thread = threading.Thread(target=self._run)

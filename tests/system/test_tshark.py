@@ -4,7 +4,7 @@ import socket
 
 from tests.support.capture import CALLED, CALLER, LOOPBACK, Capture
 from tests.support.cases import TestCase
-from tests.support.processes import Twistd, eventually, free_port
+from tests.support.processes import Twistd, eventually, reserve_port
 
 CALL = [
     "x25.called_address",
@@ -35,7 +35,7 @@ def is_listening(port):
 class TsharkTests(TestCase):
     def record(self, keys):
         """An association, from its set-up, through two reports, to its release."""
-        port = free_port()
+        port = reserve_port(self)
         sim = Twistd(self, f'[[radio_switch]]\nlisten = "tcp:{port}:interface={LOOPBACK}"\n{LAYOUT}', "gd92gw-sim")
         sim.start()
         eventually(lambda: is_listening(port), "the simulator")

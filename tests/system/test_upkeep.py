@@ -12,16 +12,15 @@ from click.testing import CliRunner
 from gd92gw.cli.main import main
 from gd92gw.store.database import Database
 from tests.support.cases import TestCase, scratch
-from tests.support.processes import PATIENCE, Neighbour, Pty, Server, Twistd
+from tests.support.processes import PATIENCE, Neighbour, Pty, Server, Twistd, reserve_port
 from tests.system.parts import ALARM, CENTRE, FIELDS, framed, with_mobs
 
 
 class UpkeepTests(TestCase):
     def setUp(self):
         folder = scratch(self)
-        self.centre, self.line, self.web = Pty(self, folder / "tty"), Server(self), Server(self)
-        self.web.close()
-        text = with_mobs(self.line.line, CENTRE, f'[console]\nlisten = "tcp:{self.web.port}:interface=127.0.0.1"')
+        self.centre, self.line, self.web = Pty(self, folder / "tty"), Server(self), reserve_port(self)
+        text = with_mobs(self.line.line, CENTRE, f'[console]\nlisten = "tcp:{self.web}:interface=127.0.0.1"')
         self.gateway = Twistd(self, text, folder=folder)
         self.journal, self.copy = folder / "state/journal.sqlite", folder / "copy.sqlite"
 
@@ -34,7 +33,7 @@ class UpkeepTests(TestCase):
         self.centre.write(b"\x06")
 
     def get(self, path):
-        with closing(HTTPConnection("127.0.0.1", self.web.port, timeout=PATIENCE)) as connection:
+        with closing(HTTPConnection("127.0.0.1", self.web, timeout=PATIENCE)) as connection:
             connection.request("GET", path)
             response = connection.getresponse()
             return response.status, response.read().decode()

@@ -4,7 +4,7 @@ import json
 
 from tests.support.cases import TestCase
 from tests.support.nodes import node, route
-from tests.support.processes import Frame, Neighbour, Server, Twistd, address, eventually, free_port
+from tests.support.processes import Frame, Neighbour, Server, Twistd, address, eventually, reserve_port
 
 
 def circuit_is_up(gateway):
@@ -14,7 +14,7 @@ def circuit_is_up(gateway):
 class WanTests(TestCase):
     def start(self, connect_type):
         """Node 250:N has 250:N+1 on a private wire.  One calls in class 0, and the other in class 2."""
-        ports, lines, self.gateways = {1: free_port(), 11: free_port()}, [Server(self), Server(self)], []
+        ports, lines, self.gateways = {1: reserve_port(self), 11: reserve_port(self)}, [Server(self), Server(self)], []
         for line, own, other, transport_class in zip(lines, (1, 11), (11, 1), (0, 2), strict=True):
             tables = f"""
                 [[port]]

@@ -6,7 +6,7 @@ import sys
 
 from tests.support.cases import TestCase
 from tests.support.nodes import node
-from tests.support.processes import Frame, Neighbour, Server, Twistd, address, eventually
+from tests.support.processes import Frame, Neighbour, Server, Twistd, address, eventually, reserve_port
 
 SERVER = """
 import sys
@@ -16,11 +16,13 @@ try:
     def bits(values): return [SimData(0, values=values, datatype=DataType.BITS)]
     def words(): return [SimData(0, values=[0], datatype=DataType.REGISTERS)]
     context = SimDevice(1, simdata=(bits([False] * 16), bits([False] * 9 + [True] + [False] * 6), words(), words()))
+    options = {}
 except ImportError:
     from pymodbus.datastore import ModbusSequentialDataBlock as Block, ModbusServerContext, ModbusSlaveContext
     device = ModbusSlaveContext(co=Block(0, [0] * 16), di=Block(0, [0] * 9 + [1] + [0] * 6), zero_mode=True)
     context = ModbusServerContext(device, single=True)
-StartTcpServer(context=context, address=("127.0.0.1", int(sys.argv[1])))
+    options = {"allow_reuse_address": True}
+StartTcpServer(context=context, address=("127.0.0.1", int(sys.argv[1])), **options)
 """
 
 
@@ -36,12 +38,11 @@ def coils(port):
 class PymodbusTests(TestCase):
     def test_a_turn_out_and_sigterm(self):
         """6.6.3.1, B.2.3.2, B.8.3.1."""
-        line, spare = Server(self), Server(self)
-        spare.close()
-        server = subprocess.Popen([sys.executable, "-c", SERVER, str(spare.port)], stderr=subprocess.DEVNULL)
+        line, module = Server(self), reserve_port(self)
+        server = subprocess.Popen([sys.executable, "-c", SERVER, str(module)], stderr=subprocess.DEVNULL)
         self.addCleanup(server.wait)
         self.addCleanup(server.kill)
-        self.assertEqual(eventually(lambda: coils(spare.port), "pymodbus"), "0000")
+        self.assertEqual(eventually(lambda: coils(module), "pymodbus"), "0000")
         ports = f"""
             [[port]]
             number = 1
@@ -51,7 +52,7 @@ class PymodbusTests(TestCase):
             [[port]]
             number = 10
             kind = "peripheral"
-            connect = "{spare.line}"
+            connect = "tcp:127.0.0.1:{module}"
             poll_interval = 0.01
             op_map.sounders = {{physical_bit = 0, pulse_length = 600}}
             op_map.lights = {{physical_bit = 10, pulse_length = 0}}
@@ -60,9 +61,9 @@ class PymodbusTests(TestCase):
         gateway = Twistd(self, node() + ports).start()
         mobs, ends = Neighbour(line.accept()), (address("250:2:1"), address("250:1:10"))
         mobs.send(Frame(*ends, 1, 1, True, 1, b"\xc0\x00\x00"))
-        self.assertEqual((mobs.expect(50).seq, coils(spare.port)), (1, "0104"))
+        self.assertEqual((mobs.expect(50).seq, coils(module)), (1, "0104"))
         mobs.send(Frame(*ends, 3, 2, True, 9))
         self.assertEqual(mobs.expect(28).contents.hex(), "4000c000")
         gateway.stop()
-        self.assertEqual(coils(spare.port), "0004")
+        self.assertEqual(coils(module), "0004")
         self.assertNotIn("Traceback", gateway.log())
