@@ -23,6 +23,12 @@ REFUSE_ONE_REQUEST = """
 const real = fetch;
 window.fetch = (path, options) => (path === "/api/status" ? new Response("", { status: 500 }) : real(path, options));
 """
+HOLD_ONE_ANSWER = """
+const real = fetch;
+window.fetch = (path, options) => path === "/api/mobs/incidents/7"
+  ? new Promise((resolve) => (window.release = () => resolve(new Response("{}", { status: 404 }))))
+  : real(path, options);
+"""
 GATEWAY = node('mobs = ["250:2:1"]') + wire_to("{mobs}", 'contact = "{contact}"') + port(20, "manager")
 STATION = """
 [node]
@@ -123,6 +129,17 @@ class ControlRoomTests(ConsoleCase):
         self.page.go("Overview")
         self.page.sees("Traffic")
         self.assertEqual([error for error in self.page.errors() if "404" not in error], [])
+
+    def test_a_late_answer_for_a_page_that_has_been_left_does_not_touch_the_next(self):
+        page = self.page
+        self.start(port(30, "mobs"))
+        page.driver.execute_script(f"{HOLD_ONE_ANSWER} location.hash = 'mobs/7'")
+        page.until(lambda: page.driver.execute_script("return Boolean(window.release)"), "the request")
+        page.press("Journal", "//nav")
+        page.sees("Export CSV")
+        page.driver.execute_script("release()")
+        page.sees("Journal", "nav [aria-current]")
+        self.assertIn("Export CSV", page.text())
 
     def test_a_lost_connection_is_unmistakable_and_the_page_recovers(self):
         page = self.page

@@ -37,7 +37,8 @@ function openPage() {
   const leaving = new AbortController();
   page?.leaving.abort();
   part("dialog").close();
-  part("main").replaceChildren();
+  // Each page has an element of its own, so that a late answer for the last one cannot be drawn over it.
+  part("main").replaceWith(part("main").cloneNode());
   page = { name, leaving, refresh: PAGES[name].open(part("main"), { argument, query: new URLSearchParams(query), leaving: leaving.signal }) };
 }
 
