@@ -25,10 +25,13 @@ TIME_LIMIT = 25
 STORIES = (
     ("received Incident_notification", "received REPORT response"),
     ("received ALARM response",),
-    ("sending alarm", "sounders on", "| ADDRESS     Harbour Mill", "pressed acknowledge", "ACK (50) from 250:10:20"),
+    ("sending alarm", "sounders on"),
+    ("sending alarm", "| ADDRESS     Harbour Mill", "pressed acknowledge", "ACK (50) from 250:10:20"),
     ("text: RADIO EMERGENCY; RFSI 750-1-01-150; CELL TESTON HILL",),
     ("text: BA DISTRESS; UNIT 250/1001",),
-    ("private wire: it has been cut", "connected to 01632960010", "received Mobilise_message", "received ACK"),
+    ("private wire: it has been cut", "received Mobilise_message", "received ACK"),
+    # Whichever end first has something to say places the call.
+    ("connected to 016329600", "received Mobilise_message", "received ACK"),
 )
 
 _LEFT_BY_A_RUN = shutil.ignore_patterns("*state", "*-line")
