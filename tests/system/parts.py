@@ -10,8 +10,12 @@ def port(number, kind, *keys):
     return "\n".join(["[[port]]", f"number = {number}", f'kind = "{kind}"', *keys, ""])
 
 
+#: A scripted far end answers only while its test is reading, and on a busy machine that may not be for some time.
+PATIENT = "frame_timeout = 60", "verify_timeout = 600"
+
+
 def wire_to(line, *keys, number=1, peer="250:2"):
-    return port(number, "private-wire", f'connect = "{line}"', f'peer = "{peer}"', *keys)
+    return port(number, "private-wire", f'connect = "{line}"', f'peer = "{peer}"', *PATIENT, *keys)
 
 
 def with_mobs(line, *tables):

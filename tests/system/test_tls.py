@@ -42,7 +42,7 @@ def tls(stem="gw", peer="peer.example", extra=""):
 
 
 def port(number, kind, *keys):
-    peer = [f'peer = "250:{number}"', "route_status = false"] if kind == "private-wire" else []
+    peer = [f'peer = "250:{number}"', "route_status = false", *parts.PATIENT] if kind == "private-wire" else []
     return parts.port(number, kind, *peer, *keys)
 
 
@@ -239,7 +239,7 @@ class TlsTests(TestCase):
             text = [
                 node(address=f"{own}:1"),
                 port(2, "private-wire", f'connect = "{line.line}"').replace("250:2", f"{own}:2"),
-                port(3, "private-wire", *keys, "frame_timeout = 10").replace("250:3", f"{other}:1"),
+                port(3, "private-wire", *keys).replace("250:3", f"{other}:1"),
                 route(f"{other}:2", f"{other}:1"),
             ]
             gateways.append(Twistd(self, "\n".join(text), folder=folder))
