@@ -82,9 +82,10 @@ class Announcer(Service):
 
     def _announce(self) -> None:
         """Those that an earlier round has not reached keep their places."""
-        self._known, self._viable = _apart_from(self._routes.behind()), _apart_from(self._routes.viable())
         self._to_consider.update(dict.fromkeys(filter(self._routes.announceable, self._routes.neighbours())))
-        self._take_turn()
+        if self._to_consider:
+            self._known, self._viable = _apart_from(self._routes.behind()), _apart_from(self._routes.viable())
+            self._take_turn()
 
     def _take_turn(self) -> None:
         for neighbour in list(islice(self._to_consider, AT_ONCE)):
@@ -122,9 +123,7 @@ class Announcer(Service):
 
 def _apart_from(through: Mapping[Node, NodeSet]) -> Callable[[Node], NodeSet]:
     """Given what lies through each neighbour, a function for what lies through any but one."""
-    once = twice = _NONE
-    for nodes in through.values():
-        once, twice = once | nodes, twice | (once & nodes)
+    once, twice = (NodeSet.in_at_least(count, through.values()) for count in (1, 2))
     return lambda neighbour: once - (through.get(neighbour, _NONE) - twice)
 
 

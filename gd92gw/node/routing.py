@@ -39,6 +39,13 @@ def _described(neighbour: Node, port: int) -> str:
     return f"{neighbour} by port {port}"
 
 
+def _nodes_through(entries: Iterable[RoutingEntry]) -> dict[Node, NodeSet]:
+    spans: defaultdict[Node, list[AddressRange]] = defaultdict(list)
+    for entry in entries:
+        spans[entry.next_node.node] += entry.destination_nodes
+    return {via: NodeSet.of(found) for via, found in spans.items()}
+
+
 class Routes:
     """An MTA that raises an exception is taken to be unable to carry anything."""
 
@@ -54,10 +61,7 @@ class Routes:
             for neighbour in self._guard(mta, mta.neighbours) or ():
                 self._hops[neighbour].append(Hop(mta, neighbour))
         self._entries = sorted((entry for entry in table if entry.used), key=lambda entry: entry.preference)
-        self._behind: dict[Node, NodeSet] = {}
-        for entry in self._entries:
-            via = entry.next_node.node
-            self._behind[via] = self._behind.get(via, _NONE) | NodeSet.of(entry.destination_nodes)
+        self._behind = _nodes_through(self._entries)
         # Most routes lead to one node each, and finding those must not take a search of them all.
         self._narrow: defaultdict[Node, list[int]] = defaultdict(list)
         self._wide: list[tuple[AddressRange, int]] = []
@@ -132,11 +136,7 @@ class Routes:
 
     def viable(self) -> dict[Node, NodeSet]:
         """For each neighbour, the nodes that can be reached through it now."""
-        found: dict[Node, NodeSet] = {}
-        for entry in self._entries:
-            via = entry.next_node.node
-            if self.usable(entry):
-                found[via] = found.get(via, _NONE) | NodeSet.of(entry.destination_nodes)
+        found = _nodes_through(filter(self.usable, self._entries))
         return {via: nodes - self._disabled.get(via, _NONE) for via, nodes in found.items()}
 
     def set_enabled(self, via: Node, nodes: NodeSet, enabled: bool) -> None:

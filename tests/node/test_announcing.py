@@ -7,6 +7,7 @@ from attrs import evolve
 from gd92gw.gd92 import Address, Node, Reason
 from gd92gw.gd92 import messages as m
 from gd92gw.node.announcing import AT_ONCE, RETRY_AFTER
+from gd92gw.node.nodeset import NodeSet
 from tests.node.bench import TEXT, RouterTestCase, nak, quiet, status
 from tests.support.nodes import node, route, wire
 
@@ -182,3 +183,28 @@ class CrowdTests(RouterTestCase):
         self.assertEqual([told_at_once[turn] for turn in range(3)], [AT_ONCE, AT_ONCE, 3])
         nodes = {peer.node for peer in peers}
         self.assertEqual([enabled(news(peer), nodes) for peer in peers], [nodes - {peer.node} for peer in peers])
+
+    def edges_built(self, mobs, count):
+        """In starting, and announcing ``count`` scattered nodes behind one hub, and as many that are each dialled."""
+        built, build = [], NodeSet.__init__
+        spy = self.patch(NodeSet, "__init__", lambda nodes, edges=(): built.append(len(edges)) or build(nodes, edges))
+        tables = [
+            wire(1, "250:2"),
+            wire(2, "250:10"),
+            '[[port]]\nnumber = 3\nkind = "wan"\nconnect = "tcp:127.0.0.1:3"',
+        ]
+        for number in range(0, 2 * count, 2):
+            tables.append(route(f"1:{number}", "250:10"))
+            tables.append(f'[[neighbour]]\nnode = "2:{number}"\nbearer = "wan"\naddress = "7{number}"')
+        gateway = self.start(node(), *tables)
+        self.advance(10)
+        nodes = [Node(brigade, number) for brigade in (1, 2) for number in range(2 * count)]
+        self.assertEqual(enabled(news(mobs), nodes), set(nodes[::2]))
+        gateway.stop()
+        spy.restore()
+        return sum(built)
+
+    def test_the_work_grows_with_the_number_of_scattered_nodes_and_not_its_square(self):
+        mobs, _ = self.peer(1, "250:2"), self.peer(2, "250:10")
+        few, many = self.edges_built(mobs, 50), self.edges_built(mobs, 200)
+        self.assertLess(many, 5 * few)

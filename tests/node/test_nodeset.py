@@ -26,6 +26,17 @@ class NodeSetTests(TestCase):
                 self.assertEqual({node for node in NODES if node in found}, expected, (a, combine, b))
                 self.assertEqual((found, bool(found)), (NodeSet.only(*expected), bool(expected)))
                 self.assertEqual(NodeSet.of(found.ranges()), found)
+            sets, plain = zip((a, plain_a), (b, plain_b), pair(), strict=True)
+            for count in 1, 2, 3:
+                expected = [node for node in NODES if sum(node in each for each in plain) >= count]
+                self.assertEqual(NodeSet.in_at_least(count, sets), NodeSet.only(*expected), (count, sets))
+
+    def test_the_first_and_last_nodes_of_all(self):
+        first, last, everything = (NodeSet.of([AddressRange.parse(it)]) for it in ("0:0", "255:1023", "0:0-255:1023"))
+        between = NodeSet.of([AddressRange.parse("0:1-255:1022")])
+        self.assertEqual((~NodeSet(), ~everything), (everything, NodeSet()))
+        self.assertEqual((first | last, everything - first - last), (~between, between))
+        self.assertEqual((first | between | last, first & last, everything & last), (everything, NodeSet(), last))
 
     def test_ranges_are_merged_and_reach_the_last_address(self):
         nodes = NodeSet.of(map(AddressRange.parse, ["255:9-255:1023", "0:0", "0:1:7-0:2:1"]))
