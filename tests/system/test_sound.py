@@ -22,6 +22,10 @@ window.fetch = async (path, options) => {
   return path === "/api/pulse" ? Response.json({ ...(await response.json()), calls: window.calls ?? [] }) : response;
 };
 """
+#: It presses each alarm's button only once, since the alarm may leave the list before it leaves the page.
+ACCEPT = """
+for (const button of document.querySelectorAll("main button.main")) button.pressed ??= (button.click(), true);
+"""
 #: Each note's beat and pitch.
 ALARM, LOST = [(0, 880), (1, 660)], [(0, 330)]
 BA = {
@@ -46,7 +50,7 @@ class SoundTests(test_browser.ConsoleCase):
 
     def accept_all(self):
         def accepted():
-            self.page.driver.execute_script("document.querySelector('main button.main')?.click()")
+            self.page.driver.execute_script(ACCEPT)
             return not self.page.text("#banner")
 
         self.page.until(accepted, "the banner to go")
