@@ -1,7 +1,6 @@
 """Telling neighbours which nodes can be reached through this one (GD-92 4.5)."""
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
 
 from attrs import Factory, define
 from twisted.application.service import Service
@@ -20,8 +19,8 @@ from gd92gw.ua.outbox import Outbox
 FIRST_DELAY, LONGEST_DELAY, CALM = 0.25, 4.0, 5.0
 #: An announcement that got no answer is made again after this long.
 RETRY_AFTER = 300.0
-#: Neighbours that are told in one turn of the reactor.
-AT_ONCE = 16
+#: A turn of the reactor ends after this many messages.  A neighbour that needs none counts as one.
+AT_ONCE = 4
 
 _NONE = NodeSet()
 _EMPTY_SIZE, _RANGE_SIZE = 2, 6
@@ -88,25 +87,30 @@ class Announcer(Service):
             self._take_turn()
 
     def _take_turn(self) -> None:
-        for neighbour in list(islice(self._to_consider, AT_ONCE)):
-            del self._to_consider[neighbour]
-            if self._routes.announceable(neighbour):
-                self._bring_up_to_date(neighbour)
+        """It rests for as long as it has worked, since a link passes only one frame in a turn."""
+        began, effort = self._node.reactor.seconds(), 0
+        while self._to_consider and effort < AT_ONCE:
+            del self._to_consider[neighbour := next(iter(self._to_consider))]
+            sent = self._bring_up_to_date(neighbour) if self._routes.announceable(neighbour) else 0
+            effort += max(sent, 1)
         if self._to_consider:
-            self._turn_timer.ensure(0)
+            self._turn_timer.start(self._node.reactor.seconds() - began)
 
-    def _bring_up_to_date(self, neighbour: Node) -> None:
+    def _bring_up_to_date(self, neighbour: Node) -> int:
+        """Returns how many messages that took."""
         ourselves = NodeSet.only(neighbour, self._node.settings.address)
         told = self._told.setdefault(neighbour, _Told())
         up = self._viable(neighbour) - ourselves
         told.offered |= up
         down = (self._known(neighbour) | told.offered) - ourselves - up
-        if up - told.up or down - told.down:
-            told.withdraw("a newer announcement replaced it")
-            news = {False: down - told.down, True: up - told.up}
-            told.up, told.down = up, down
-            for enabled, nodes in news.items():
-                self._tell(neighbour, told, enabled, nodes)
+        if not (up - told.up or down - told.down):
+            return 0
+        told.withdraw("a newer announcement replaced it")
+        news = {False: down - told.down, True: up - told.up}
+        told.up, told.down = up, down
+        for enabled, nodes in news.items():
+            self._tell(neighbour, told, enabled, nodes)
+        return len(told.unanswered)
 
     def _tell(self, neighbour: Node, told: _Told, enabled: bool, nodes: NodeSet) -> None:
         def answered(result: Result, delivery: Delivery) -> None:

@@ -1,8 +1,11 @@
 """Two nodes joined by their wan ports (GD-92 5.5, C.10)."""
 
-from gd92gw.gd92 import Dialect, Node
+from twisted.internet.defer import Deferred
+
+from gd92gw.gd92 import Dialect, Envelope, Node
 from gd92gw.gd92 import messages as m
 from gd92gw.interfaces import TransferFailed
+from gd92gw.mta.switched.switchboard import AT_ONCE
 from tests.node.managing import ACK, CURRENT, SYNTAX, VALUE, password_line
 from tests.support.nodes import NetworkTestCase, node, route, wire
 from tests.support.peers import RawPeer
@@ -161,6 +164,30 @@ class PermanentTests(WanTestCase):
         self.gw.stop(), self.far.stop()
         self.advance()
         self.assertEqual((self.network.getDelayedCalls(), self.circuits()), ([], 0))
+
+
+class CrowdTests(NetworkTestCase):
+    def test_calls_are_placed_a_few_in_each_turn_and_the_most_urgent_first(self):
+        numbers, mobs = range(10, 13 + 2 * AT_ONCE), self.peer(1, "250:2")
+        rows = (f'[[neighbour]]\nnode = "250:{n}"\nbearer = "wan"\naddress = "77{n}"' for n in numbers[1:])
+        mta = self.gateway(node(), wire(1, "250:2"), wan(3, 10), *rows).start().node.ports[3]
+        self.advance(10)
+        turns = [[]]
+
+        def place_call(number):
+            if not turns[-1]:
+                self.network.callLater(0, turns.append, [])
+            turns[-1].append(number.node.number)
+            return Deferred()
+
+        self.patch(mta, "place_call", place_call)
+        for order, number in enumerate(numbers):
+            to, priority = Node(250, number), 1 if number == numbers[-1] else 3
+            frame = Envelope.around(m.Ack(), mobs.node.router, [to.router], order, priority=priority)
+            mta.carry(to, frame, order).addErrback(lambda failure: failure.trap(TransferFailed))
+        self.advance()
+        self.assertEqual(list(map(len, turns)), [AT_ONCE, AT_ONCE, 3, 0])
+        self.assertEqual([number for turn in turns for number in turn], [numbers[-1], *numbers[:-1]])
 
 
 class ManagementTests(WanTestCase):

@@ -184,6 +184,24 @@ class CrowdTests(RouterTestCase):
         nodes = {peer.node for peer in peers}
         self.assertEqual([enabled(news(peer), nodes) for peer in peers], [nodes - {peer.node} for peer in peers])
 
+    def test_a_long_announcement_has_a_turn_to_itself_and_then_as_long_a_rest(self):
+        self.peer(1, "250:2"), self.peer(2, "250:3"), self.peer(3, "250:4")
+        routes = (route(f"1:{number}", "250:4") for number in range(0, 10 * AT_ONCE, 2))
+        wires = wire(1, "250:2"), wire(2, "250:3"), wire(3, "250:4", "route_status = false")
+        gateway = self.gateway(node("max_length = 32"), *wires, *routes).start()
+        times, send = {}, gateway.node.ports[0].outbox.send
+
+        def slowly(message, plan):
+            times.setdefault(plan.to, []).append(self.network.seconds())
+            self.network.rightNow += 0.125
+            return send(message, plan)
+
+        self.patch(gateway.node.ports[0].outbox, "send", slowly)
+        self.advance(10)
+        first, second = times.values()
+        self.assertGreater(len(first), AT_ONCE)
+        self.assertAlmostEqual(second[0] - first[0], 2 * 0.125 * len(first))
+
     def edges_built(self, mobs, count):
         """In starting, and announcing ``count`` scattered nodes behind one hub, and as many that are each dialled."""
         built, build = [], NodeSet.__init__

@@ -25,8 +25,9 @@ from gd92gw.timers import Timer
 
 S = TypeVar("S", bound=SwitchedSettings)
 
-#: The router looks at every neighbour when it hears of a change, so it hears no more often than this.
-REACH_INTERVAL = 0.05
+#: The router looks at every neighbour when it hears of a change, so it hears no more often than this, or than
+#: this for each neighbour.
+REACH_INTERVAL, REACH_INTERVAL_EACH = 0.05, 0.0001
 
 
 @implementer(IMTA)
@@ -237,7 +238,7 @@ class SwitchedMTA(MTA[S]):
     def _tell_reach(self) -> None:
         if self._reach_untold and self.running:
             self._reach_untold = False
-            self._reach_timer.start(REACH_INTERVAL)
+            self._reach_timer.start(max(REACH_INTERVAL, REACH_INTERVAL_EACH * len(self._neighbours)))
             self.node.router.mta_changed(IMTA(self))
 
 

@@ -1,5 +1,6 @@
 """One neighbour of a switched MTA: its calls, and the frames that wait for one."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from attrs import evolve
@@ -26,9 +27,6 @@ _NEVER = 0xFFFF
 class Neighbour:
     """Frames come in by any of its calls, and go out by the oldest that works."""
 
-    permanent_settings: SwitchedSettings
-    switched_settings: SwitchedSettings
-
     def __init__(self, mta: "SwitchedMTA[Any]", node: Node) -> None:
         self._mta = mta
         self.node = node
@@ -42,11 +40,21 @@ class Neighbour:
         self.on_demand = OnDemand(mta, self)
         self._permanent = Permanent(mta, self)
 
+    @cached_property
+    def permanent_settings(self) -> SwitchedSettings:
+        """They are made when first needed, since making a whole table's at once would hold up other ports."""
+        settings: SwitchedSettings = self._mta.settings
+        return settings.towards(self.node)
+
+    @cached_property
+    def switched_settings(self) -> SwitchedSettings:
+        """A switched call is too short to need verifying."""
+        return evolve(self.permanent_settings, verify_period=_NEVER, verify_timeout=_NEVER)
+
     def configure(self, numbers: list[Number], why: str = "its row in the table has changed") -> None:
         """Whatever these rows no longer allow is ended, for the reason given."""
-        self.permanent_settings = self._mta.settings.towards(self.node)
-        # A switched call is too short to need verifying.
-        self.switched_settings = evolve(self.permanent_settings, verify_period=_NEVER, verify_timeout=_NEVER)
+        for cached in "permanent_settings", "switched_settings":
+            vars(self).pop(cached, None)
         if numbers != self.numbers and self._mta.running:
             self._mta.clear_alarm(f"link {self.node}")
         self.numbers = numbers

@@ -13,6 +13,8 @@ from gd92gw.timers import Timer
 
 #: How long a dialler waits for a caller to connect and log on.  After that it fails, and the next route has its turn.
 ANSWER_WAIT = 20.0
+#: Calls that are placed in one turn of the reactor.  Thousands in step would hold up every other link.
+AT_ONCE = 16
 
 
 class Switchboard:
@@ -74,8 +76,11 @@ class Switchboard:
     def _share_out(self) -> None:
         if self._waits_for_caller():
             return
-        unserved = 0
+        unserved = placed = 0
         for dialler in sorted(self._requests, key=lambda dialler: dialler.urgency):
+            if placed == AT_ONCE:
+                self._review()
+                break
             if self.free <= 0 and dialler.urgency[0] > 1:
                 break
             if self.free <= 0 and dialler.wants_line:
@@ -85,6 +90,7 @@ class Switchboard:
             elif self.free > 0:
                 self._requests.pop(dialler, None)
                 dialler.dial()
+                placed += 1
             else:
                 unserved += 1
 
