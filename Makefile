@@ -18,7 +18,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m twisted.trial --jobs $(JOBS) tests
 
 bench: $(VENV)/.test
-	for name in speed ingress scaling console; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in speed ingress scaling console limits; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 soak: $(VENV)/.test
 	$(BIN)/python -m benchmarks.soak $(SOAK)

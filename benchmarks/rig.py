@@ -1,18 +1,21 @@
 """Far ends that cost as little as they can, and the process that they are joined by.  They use none of the product."""
 
 import os
+import re
+import resource
 import select
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import reduce
 from operator import xor
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
-from tests.support.processes import ENVIRONMENT, PATIENCE, ROOT, TWISTD
+from tests.support.processes import ENVIRONMENT, PATIENCE, ROOT, TWISTD, reserve_port
 
 CONTENTS = 200
 #: SOH, an envelope with one destination, and EOT.
@@ -128,6 +131,14 @@ class Rig:
     def resident_megabytes(self):
         return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
 
+    def peak_megabytes(self):
+        return int(re.search(r"VmHWM:\s*([0-9]+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) / 1024
+
+
+def allow_many_files():
+    """Here, and in each process that is started from here."""
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+
 
 @contextmanager
 def _running(argv, ends, log=subprocess.DEVNULL):
@@ -166,3 +177,16 @@ def gateway(pairs, *, node="", more="", state=None):
         file.write_text(f'[node]\naddress = "250:1"\nstate_dir = "{state or "state"}"\n{node}\n{"".join(ports)}{more}')
         with _running([*TWISTD, "gd92gw", "--config", file], ends) as rig:
             yield rig
+
+
+@contextmanager
+def lan_gateway(pairs, neighbours, more=""):
+    """After the wires' ends come these, each connected to one lan port from its own address.  ``more`` follows that."""
+    hosts = {node: f"127.1.{place // 250}.{place % 250 + 1}" for place, node in enumerate(neighbours)}
+    rows = "".join(f'[[neighbour]]\nnode = "{node}"\nbearer = "lan"\naddress = "{it}"\n' for node, it in hosts.items())
+    with ExitStack() as stack:
+        port = reserve_port(SimpleNamespace(addCleanup=stack.callback))
+        lan = f'[[port]]\nnumber = 63\nkind = "lan"\nlisten = "tcp:{port}:interface=127.0.0.1"\n'
+        wired = stack.enter_context(gateway(pairs, more=rows + lan + more))
+        callers = [stack.enter_context(closing(Caller(port, host))) for host in hosts.values()]
+        yield Rig(wired.process, wired.ends + callers)

@@ -1,35 +1,19 @@
 """``python -m benchmarks.scaling``: whether a message costs more as neighbours, routes and the journal grow."""
 
-import resource
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 
 from benchmarks import loads, rig
 from benchmarks.console import fill
-from tests.support.processes import reserve_port
 
 PAIRS, ROUNDS, SECONDS = 15, 10, 1
 
 
-@contextmanager
 def with_neighbours(count):
-    """All are connected to one lan port, each from its own address.  The first few carry the traffic."""
-    hosts = [f"127.1.{place // 250}.{place % 250 + 1}" for place in range(count)]
-    rows = (
-        f'[[neighbour]]\nnode = "250:{rig.node_of(n)}"\nbearer = "lan"\naddress = "{it}"\n'
-        for n, it in enumerate(hosts)
-    )
-    with ExitStack() as stack:
-        port = reserve_port(SimpleNamespace(addCleanup=stack.callback))
-        lan = f'[[port]]\nnumber = 1\nkind = "lan"\nlisten = "tcp:{port}:interface=127.0.0.1"\nroute_status = false\n'
-        alone = stack.enter_context(rig.gateway(0, more=lan + "".join(rows)))
-        ends = [rig.Caller(port, host) for host in hosts]
-        for end in ends:
-            stack.callback(end.close)
-        yield rig.Rig(alone.process, ends)
+    """The first few carry the traffic."""
+    return rig.lan_gateway(0, [f"250:{rig.node_of(n)}" for n in range(count)], more="route_status = false\n")
 
 
 def with_routes(count):
@@ -61,7 +45,7 @@ def compare(what, make, few, many):
 
 if __name__ == "__main__":
     (rig.ROOT / "build").mkdir(exist_ok=True)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    rig.allow_many_files()
     compare("neighbours", with_neighbours, 100, 1000)
     compare("routes", with_routes, 20, 200)
     compare("journal rows", with_rows, 100_000, 1_000_000)
