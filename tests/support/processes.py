@@ -242,3 +242,10 @@ class Neighbour:
             if received := self._next(acknowledge):
                 self._frames.append(received)
         raise AssertionError(f"no message {type} came")
+
+    def expect_after_repeats(self, frame, *earlier):
+        """A cut or a kill may have caught a link ACK on its way, and then an ``earlier`` frame rightly comes again."""
+        for _ in range(10):
+            if (received := self.expect(frame.type)) not in earlier:
+                break
+        assert received == frame, f"{received} came in place of {frame}"

@@ -52,11 +52,11 @@ class LanTestCase(TestCase):
         self.addCleanup(connection.close)
         return connection
 
-    def deliver(self, sent, mobs, station):
+    def deliver(self, sent, mobs, station, earlier=()):
         mobs.send(sent)
-        self.assertEqual(station.expect(1), sent)
+        station.expect_after_repeats(sent, *earlier)
         station.send(sent.reply())
-        self.assertEqual(mobs.expect(50), sent.reply())
+        mobs.expect_after_repeats(sent.reply(), *(frame.reply() for frame in earlier))
 
 
 class CertificateTests(LanTestCase):
@@ -135,23 +135,21 @@ class SideBySideTests(LanTestCase):
         router = self.gateway(10, wire_to(line.line), *routes)
         mobs, by_first, by_second = greeted(line.accept()), self.line_to(11), self.line_to(12)
         self.wait_for_links(router, 2)
-        self.deliver(turn_out(1), mobs, by_first)
+        one, two, three, four = map(turn_out, range(1, 5))
+        self.deliver(one, mobs, by_first)
 
         # It dies with a turn-out in its hands.  Mobs has no answer and repeats it, as GD-92 requires.
-        mobs.send(turn_out(2))
-        self.assertEqual(by_first.expect(1, acknowledge=False), turn_out(2))
+        mobs.send(two)
+        self.assertEqual(by_first.expect(1, acknowledge=False), two)
         first.kill()
-        self.deliver(turn_out(2), mobs, by_second)
-        self.deliver(turn_out(3), mobs, by_second)
+        self.deliver(two, mobs, by_second, [one])
+        self.deliver(three, mobs, by_second, [one, two])
 
         first.start()
         by_first = self.line_to(11)
         self.wait_for_links(router, 2)
         second.kill()
-        mobs.send(turn_out(4))
         # What it held when it died may come first, from its journal.
-        self.assertTrue(any(by_first.expect(1) == turn_out(4) for _ in range(2)))
-        by_first.send(turn_out(4).reply())
-        self.assertTrue(any(mobs.expect(50) == turn_out(4).reply() for _ in range(2)))
+        self.deliver(four, mobs, by_first, [one, two, three])
         for gateway in router, first, second:
             self.assertNotIn("Traceback", gateway.log())

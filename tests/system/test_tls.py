@@ -132,7 +132,7 @@ class TlsTests(TestCase):
 
     def exchange(self, sender, receiver, sent):
         sender.send(sent)
-        self.assertEqual(receiver.expect(1), sent)
+        self.assertEqual(receiver.expect(sent.type), sent)
         receiver.send(sent.reply())
         self.assertEqual(sender.expect(50), sent.reply())
 
@@ -250,30 +250,28 @@ class TlsTests(TestCase):
         caller.wait_for("port 3: alarm cleared")
         first, second = (Frame(address("251:2:1"), address("250:2:1"), 1, seq, True, 31, FIELDS) for seq in (1, 2))
 
-        def passes(incident):
-            ours.send(incident)
-            self.assertEqual(theirs.expect(31), incident)
-            theirs.send(incident.reply())
-            self.assertEqual(ours.expect(50), incident.reply())
-
-        passes(first)
+        self.exchange(ours, theirs, first)
         # With no other route, the mobs is told of the frame that was cut off, and sends it again.
-        wire.drop_next = True
+        wire.cutting = True
         ours.send(second)
-        self.assertEqual((ours.expect(51).seq, wire.drops), (second.seq, 1))
+        self.assertEqual((ours.expect(51).seq, wire.cuts), (second.seq, 1))
+        wire.cutting = False
         caller.wait_for("port 3: alarm cleared", times=2)
-        passes(second)
+        ours.send(second)
+        self.assertEqual(theirs.expect(31), second)
+        theirs.send(second.reply())
+        ours.expect_after_repeats(second.reply(), first.reply())
         self.stop(*gateways)
 
 
 class Relay:
-    """Copies bytes from ``front`` to ``behind``.  With ``drop_next``, it cuts the line in place of the next frame."""
+    """Copies bytes from ``front`` to ``behind``.  While ``cutting``, the line breaks at a frame, and stays so."""
 
     def __init__(self, case):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.front = self._listener.getsockname()[1]
         self.behind = reserve_port(case)
-        self.drop_next, self.drops = False, 0
+        self.cutting, self.cuts = False, 0
         self._until = time.monotonic() + 4 * PATIENCE
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -291,14 +289,16 @@ class Relay:
     def _run(self):
         for listener in self._ready(self._listener):
             behind = "127.0.0.1", self.behind
-            with contextlib.suppress(OSError), listener.accept()[0] as near, socket.create_connection(behind) as far:
-                self._copy(near, far)
+            with contextlib.suppress(OSError), listener.accept()[0] as near:
+                if not self.cutting:
+                    with socket.create_connection(behind) as far:
+                        self._copy(near, far)
 
     def _copy(self, near, far):
         for source in self._ready(near, far):
             if not (data := source.recv(4096)):
                 return
-            if self.drop_next and len(data) > len(FIELDS):
-                self.drop_next, self.drops = False, self.drops + 1
+            if self.cutting and len(data) > len(FIELDS):
+                self.cuts += 1
                 return
             (far if source is near else near).sendall(data)
