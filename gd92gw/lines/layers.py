@@ -163,6 +163,9 @@ class Building(Factory):
     def buildProtocol(self, addr: Any) -> Any:
         return self._build(addr)
 
+    def logPrefix(self) -> str:
+        return "listener"
+
 
 def _beneath(factory: IProtocolFactory, build: Callable[[Any], Any]) -> Building:
     return Building(build, factory.refused) if isinstance(factory, Building) else Building(build)
