@@ -49,12 +49,15 @@ def shared_browser():
 
 
 class ConsoleCase(TestCase):
+    #: The browser logs each request that fails.  A test that provokes some gives their status here.
+    provoked = None
+
     def setUp(self):
         self.page, self.line, self.folder = shared_browser(), Server(self), scratch(self)
         self.page.errors()
 
     def leave(self):
-        errors = self.page.errors()
+        errors = [error for error in self.page.errors() if f"status of {self.provoked}" not in error]
         self.page.driver.get("about:blank")
         self.assertEqual(errors, [])
         self.assertNotIn("Traceback", self.gateway.log())
@@ -87,6 +90,7 @@ class ControlRoomTests(ConsoleCase):
         page.sees("This node's routes")
         self.assertEqual(page.text("main button, main form"), "")
 
+        self.provoked = 401
         page.press("Log out", "//header")
         page.sees("You are logged out", "body")
         page.log_in(self.url, "operator", PASSWORD)
@@ -121,14 +125,12 @@ class ControlRoomTests(ConsoleCase):
 
     def test_a_link_to_what_does_not_exist_says_so(self):
         self.start(port(30, "mobs"))
+        self.provoked = 404
         for place in "story/99999", "mobs/7", "story/x":
             self.page.go("Overview")
             self.page.sees("Traffic")
             self.page.driver.get(f"{self.url}/#{place}")
             self.page.sees("Not found")
-        self.page.go("Overview")
-        self.page.sees("Traffic")
-        self.assertEqual([error for error in self.page.errors() if "404" not in error], [])
 
     def test_a_late_answer_for_a_page_that_has_been_left_does_not_touch_the_next(self):
         page = self.page
@@ -163,11 +165,11 @@ class ControlRoomTests(ConsoleCase):
         page.sees("This page is out of date: 500", "#toast")
         self.assertEqual(page.text("#lost"), "")
 
+        self.provoked = 401
         page.driver.delete_all_cookies()
         page.sees("LOGGED OUT", "#lost")
         page.press("Log in again", "")
         page.sees("You are logged out", "body")
-        self.assertEqual([error for error in page.errors() if "401" not in error], [])
 
 
 class NodesTests(ConsoleCase):

@@ -3,6 +3,7 @@
 from attrs import evolve
 from twisted.internet.defer import ensureDeferred
 from twisted.internet.protocol import Factory
+from twisted.internet.task import Clock
 
 from gd92gw.config import read_config
 from gd92gw.gd92 import Address, Reason
@@ -449,3 +450,15 @@ class SimulatorTests(PeripheralCase):
         self.assertEqual(self.send(m.MobiliseCommand(SOUNDERS, True), 2), [WAIT, ACK])
         self.assertEqual(said[0], "relay module: sounders on")
         self.assertEqual([module.answer(bytes.fromhex(it)).hex() for it in ("0100000011", "03")], ["8102", "8301"])
+
+    def test_its_crew_holds_the_button_until_it_has_been_seen(self):
+        self.start(OUTPUTS)
+        clock, line = Clock(), self.gw.node.ports[10].settings.connect
+        module = RelayModule(clock, RelaySettings(connect=line, acknowledge_after=1), [].append)
+        module.answer(bytes.fromhex("050000ff00"))
+        clock.pump([1] * 10)
+        seen = []
+        for _ in range(4):
+            seen.append(module.answer(bytes.fromhex("0200000001")).hex())
+            clock.advance(1)
+        self.assertEqual(seen, ["020101", "020101", "020101", "020100"])

@@ -14,7 +14,8 @@ from gd92gw.timers import Timer
 from gd92gw.ua.peripheral import modbus
 from gd92gw.ua.peripheral.relays import LINES
 
-PRESS_TIME = 0.4
+#: The crew holds the button until both have passed, so that a gateway on a busy machine cannot miss it.
+PRESS_TIME, PRESS_POLLS = 0.4, 3
 
 
 @frozen(kw_only=True, slots=False)
@@ -49,6 +50,7 @@ class RelayModule(FarEnd[RelaySettings]):
         super().__init__(reactor, settings, output)
         self.coils, self.inputs = [False] * LINES, [False] * LINES
         self._crew = Timer(reactor, self._work_button)
+        self._polls = 0
 
     def build(self) -> _Session:
         return _Session(self)
@@ -66,6 +68,7 @@ class RelayModule(FarEnd[RelaySettings]):
         if function == modbus.WRITE_COIL:
             self._work_relay(first, value == modbus.COIL_ON)
             return pdu
+        self._polls += function == modbus.READ_INPUTS
         lines, size = (
             (self.coils if function == modbus.READ_COILS else self.inputs)[first : first + value],
             (value + 7) // 8,
@@ -80,7 +83,10 @@ class RelayModule(FarEnd[RelaySettings]):
             self._crew.ensure(self.settings.acknowledge_after)
 
     def _work_button(self) -> None:
-        self.inputs[self.settings.button] ^= True
-        if self.inputs[self.settings.button]:
+        button = self.settings.button
+        if not self.inputs[button]:
             self.say("the crew has pressed acknowledge")
+            self._polls = 0
+        self.inputs[button] = self._polls < PRESS_POLLS
+        if self.inputs[button]:
             self._crew.start(PRESS_TIME)
