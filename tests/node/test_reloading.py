@@ -1,5 +1,7 @@
 """Reloading, stopping and the confidence checks, on the in-memory network."""
 
+import time
+
 from twisted.internet.defer import Deferred, ensureDeferred
 
 from gd92gw.config import read_config
@@ -10,7 +12,7 @@ from gd92gw.node.stopping import finish_frames
 from tests.mta.test_lan import LISTEN, lan, row
 from tests.node.bench import PATIENT, TEXT, quiet, seqs
 from tests.support.certificates import write_certificates
-from tests.support.nodes import NetworkTestCase, node, route
+from tests.support.nodes import EPOCH, NetworkTestCase, node, route
 from tests.support.peers import Peer, RawPeer
 from tests.system.test_tls import FIRE, port
 
@@ -177,8 +179,10 @@ class AlarmTests(ReloadTestCase):
         self.assertEqual(conditions & self.gw.alarms().keys(), set())
 
     def test_certificate(self):
+        # Certificates are dated from today, so the simulated date must be today's too.
+        self.date_step = time.time() - EPOCH
         self.start()
-        write_certificates(self.gw.folder).issue("gw", "gw.example", days=-300)
+        write_certificates(self.gw.folder).issue("gw", "gw.example", days=-1)
         tls = 'tls = { certificate = "gw.pem", key = "gw.key", trust = "ca.pem" }'
         self.assert_cleared({(2, "certificate")}, [quiet(2, "250:10", tls)], [quiet(2, "250:10")])
 
