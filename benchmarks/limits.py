@@ -13,11 +13,10 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 from benchmarks import loads, rig
 from tests.support.nodes import route
-from tests.support.processes import Frame
+from tests.support.processes import GD92GW, Frame
 from tests.system.parts import port
 
 MEMORY, SECONDS, CIRCUITS = 2 * 2**30, 150, 4096
-COMMAND = [sys.executable, "-m", "gd92gw.cli"]
 
 
 def cap(process):
@@ -39,7 +38,7 @@ def stations(count, version=0):
     tables = [port(63, "pstn", 'connect = "serial:absent-modem"', 'my_tel_no = "01632960001"')]
     for place, node in enumerate(scattered(count)):
         tables.append(f'[[neighbour]]\nnode = "{node}"\nbearer = "pstn"\naddress = "016{version}{place:06}"\n')
-        tables.append(f'[[route]]\nto = ["{node}"]\nvia = "{node}"\nbearer = "pstn"\n')
+        tables.append(route(node, node, 'bearer = "pstn"'))
     return "".join(tables)
 
 
@@ -68,7 +67,7 @@ def checking():
         }
         for what, tables in files.items():
             file.write_text('[node]\naddress = "250:1"\nmobs = ["250:2:1"]\n' + tables)
-            process = subprocess.Popen([*COMMAND, "check", file], env=rig.ENVIRONMENT, stdout=subprocess.DEVNULL)
+            process = subprocess.Popen([*GD92GW, "check", file], env=rig.ENVIRONMENT, stdout=subprocess.DEVNULL)
             cap(process)
             _, process.returncode, used = os.wait4(process.pid, 0)
             assert not process.returncode, f"the check of {what} failed"
@@ -94,7 +93,7 @@ def reloading(routes, rows):
         wires = file.read_text()
         for version, verb in enumerate(["adding", "changing"]):
             file.write_text(wires + stations(routes, version) + accounts(file.parent, rows, version))
-            argv = [*COMMAND, "reload", "--config", file]
+            argv = [*GD92GW, "reload", "--config", file]
             with subprocess.Popen(argv, env=rig.ENVIRONMENT, stdout=subprocess.DEVNULL) as command:
                 what = f"{verb} {routes:,} routes and neighbours, and {rows:,} accounts"
                 watch(gateway, what, lambda command=command: command.poll() is not None)
@@ -104,7 +103,7 @@ def reloading(routes, rows):
 def announcing(neighbours=1000, routes=2000, seconds=40):
     """Each neighbour is told of all the others, and of the routes.  None answers, so each message is sent again."""
     nodes = scattered(neighbours + routes)
-    rows = (route(node, f"250:{rig.node_of(1)}") + "\n" for node in nodes[neighbours:])
+    rows = (route(node, f"250:{rig.node_of(1)}") for node in nodes[neighbours:])
     with rig.lan_gateway(1, nodes[:neighbours], "".join(rows)) as gateway:
         cap(gateway.process)
         end = time.perf_counter() + seconds

@@ -20,6 +20,7 @@ ROOT = Path(__file__).absolute().parents[2]
 #: Without its bytecode, each process would spend most of its life compiling.
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": ""}
 TWISTD = [sys.executable, "-c", "from twisted.scripts.twistd import run; run()", "--nodaemon", "--pidfile="]
+GD92GW = [sys.executable, "-m", "gd92gw.cli"]
 #: Only a failing test waits this long.
 PATIENCE = 30
 
@@ -57,7 +58,7 @@ def read_to(stream, end, limit=20_000):
 
 def command(*arguments, **options):
     """Run ``gd92gw``."""
-    argv = [sys.executable, "-m", "gd92gw.cli", *map(str, arguments)]
+    argv = [*GD92GW, *map(str, arguments)]
     return subprocess.run(argv, env=ENVIRONMENT, capture_output=True, text=True, timeout=PATIENCE, **options)
 
 

@@ -3,7 +3,6 @@
 import json
 import signal
 import sqlite3
-import sys
 from contextlib import closing
 from subprocess import PIPE, Popen
 from time import time
@@ -17,7 +16,18 @@ from gd92gw.records import Entry, Event, Keeper, Outcome
 from gd92gw.store.database import Database
 from tests.support.cases import TestCase
 from tests.support.nodes import node
-from tests.support.processes import ENVIRONMENT, PATIENCE, Frame, Neighbour, Server, Stream, Twistd, address, eventually
+from tests.support.processes import (
+    ENVIRONMENT,
+    GD92GW,
+    PATIENCE,
+    Frame,
+    Neighbour,
+    Server,
+    Stream,
+    Twistd,
+    address,
+    eventually,
+)
 from tests.system.parts import wire_to
 
 CONFIG = node() + wire_to("{}")
@@ -30,7 +40,7 @@ class JournalTests(TestCase):
         return result.output
 
     def spawn(self, *arguments):
-        argv = [sys.executable, "-m", "gd92gw.cli", *arguments, "-c", self.gateway.file]
+        argv = [*GD92GW, *arguments, "-c", self.gateway.file]
         process = Popen(argv, env=ENVIRONMENT, stdout=PIPE, stderr=PIPE)
         self.addCleanup(process.__exit__, None, None, None)
         self.addCleanup(process.kill)
