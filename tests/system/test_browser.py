@@ -131,6 +131,8 @@ class ControlRoomTests(ConsoleCase):
             self.page.sees("Traffic")
             self.page.driver.get(f"{self.url}/#{place}")
             self.page.sees("Not found")
+        self.page.go("Overview")
+        self.page.sees("Traffic")
 
     def test_a_late_answer_for_a_page_that_has_been_left_does_not_touch_the_next(self):
         page = self.page

@@ -262,6 +262,7 @@ class TlsTests(TestCase):
         theirs.send(second.reply())
         ours.expect_after_repeats(second.reply(), first.reply())
         self.stop(*gateways)
+        self.assertIn(f"listener (TLS) starting on {wire.behind}", listener.log())
 
 
 class Relay:
